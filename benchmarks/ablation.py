@@ -19,9 +19,9 @@ from medgp.evaluation.methods import Method
 from medgp.evaluation.scores import score_stays
 from medgp.evaluation.study import Study
 from medgp.evaluation.table import results_table
-from medgp.training.bands import Bands
-from medgp.training.pooled_recipe import BASES, Recipe
-from medgp.training.workers import open_workers
+from medgp.model.bands import Bands
+from medgp.training.pooled.recipe import BASES, Recipe
+from medgp.training.workers.local import open_workers
 
 FOLDS, WHOLE = 2, Recipe(steps=150)
 SCORED = ("mimic-iv-demo", "mimic-iii-demo")

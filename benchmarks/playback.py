@@ -31,7 +31,7 @@ from dashboard_driver import (
 from playwright.sync_api import Browser, Page
 
 from medgp.records import read, write_csv
-from medgp.records.simulate import simulate_cohort
+from medgp.records.simulated.ward import simulate_cohort
 
 SECONDS = 5
 INTERVALS = (0.07, 0.12, 0.2, 0.35)

@@ -15,7 +15,7 @@ from multiprocessing import get_context
 from typing import NamedTuple
 
 import medgp
-from medgp.records.simulate import simulate_cohort
+from medgp.records.simulated.ward import simulate_cohort
 
 SIZES = (1_200, 12_000)
 HOSPITAL = 260_000

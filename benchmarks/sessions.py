@@ -20,7 +20,7 @@ from dashboard_driver import REPLAY, chromium, dashboard, new_session, open_pati
 from playwright.sync_api import Browser, Page
 
 from medgp.records import read
-from medgp.records.simulate import ward_path
+from medgp.records.simulated.ward import ward_path
 
 LEVEL = 1.10
 STALL_SECONDS = 60

@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from medgp.errors import MedGPError as MedGPError
     from medgp.evaluation import evaluate as evaluate
-    from medgp.gp.kernel import Kernel as Kernel
-    from medgp.gp.likelihood import log_likelihood as log_likelihood
-    from medgp.gp.online import impute_online as impute_online
+    from medgp.gp import Kernel as Kernel
+    from medgp.gp import impute_online as impute_online
+    from medgp.gp import log_likelihood as log_likelihood
+    from medgp.model import Prior as Prior
+    from medgp.model import load_prior as load_prior
+    from medgp.model import save_prior as save_prior
     from medgp.monitor import Monitor as Monitor
     from medgp.monitor import replay as replay
     from medgp.records import Catalogue as Catalogue
@@ -20,28 +23,25 @@ if TYPE_CHECKING:
     from medgp.records import Covariate as Covariate
     from medgp.records import Record as Record
     from medgp.records import read as read
-    from medgp.training.prior import Prior as Prior
-    from medgp.training.prior_file import load_prior as load_prior
-    from medgp.training.prior_file import save_prior as save_prior
-    from medgp.training.train import train as train
+    from medgp.training import train as train
 
 _HOMES = {
     "Catalogue": "records",
     "Cohort": "records",
     "Covariate": "records",
-    "Kernel": "gp.kernel",
+    "Kernel": "gp",
     "MedGPError": "errors",
     "Monitor": "monitor",
-    "Prior": "training.prior",
+    "Prior": "model",
     "Record": "records",
     "evaluate": "evaluation",
-    "impute_online": "gp.online",
-    "load_prior": "training.prior_file",
-    "log_likelihood": "gp.likelihood",
+    "impute_online": "gp",
+    "load_prior": "model",
+    "log_likelihood": "gp",
     "read": "records",
     "replay": "monitor",
-    "save_prior": "training.prior_file",
-    "train": "training.train",
+    "save_prior": "model",
+    "train": "training",
 }
 __all__ = list(_HOMES)
 

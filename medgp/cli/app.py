@@ -88,7 +88,7 @@ def app(
     if not sources and (follow or any(options.values())):
         flag = "--follow" if follow else "An option for reading records"
         raise click.UsageError(f"{flag} needs a SRC.")
-    from medgp.dashboard import access, server
+    from medgp.dashboard.server import access, serving
     from medgp.dashboard.sources import offer
 
     sign_in = access.read_sign_in(secrets) if secrets else None
@@ -96,7 +96,7 @@ def app(
     if no_sign_in:
         click.echo("Warning: anyone who can reach this server can see its records.", err=True)
     offer(_read_files(sources, priors, results, follow, options))
-    server.serve(policy, port, secrets, browser=not no_browser)
+    serving.serve(policy, port, secrets, browser=not no_browser)
 
 
 def _read_files(
@@ -107,10 +107,15 @@ def _read_files(
     options: dict[str, Any],
 ) -> Offer:
     """Read everything now, so that a bad file stops the command with its one line."""
-    from medgp.dashboard.follow import FollowedSource
-    from medgp.dashboard.sources import Offer, Source, catalogue_for, unused_label
+    from medgp.dashboard.sources import (
+        FollowedSource,
+        Offer,
+        RecordSource,
+        catalogue_for,
+        unused_label,
+    )
     from medgp.evaluation import read_results
-    from medgp.training.prior_file import load_prior
+    from medgp.model import load_prior
 
     offered = Offer()
     for name in priors:
@@ -120,7 +125,7 @@ def _read_files(
         offered.results[unused_label(path.name, offered.results)] = read_results(path)
     for path in sources:
         load = partial(read_source, path, options | {"growing": follow}, catalogue)
-        source = Source(load)
+        source = RecordSource(load)
         if follow:
             source = FollowedSource(path.expanduser(), partial(load, quiet=True))
             click.echo(source.cohort().account.summary(), err=True)

@@ -30,7 +30,7 @@ def download(name: str, output: Path | None, url: str | None) -> None:
       medgp download mimic-iv-demo
       medgp app mimic-iv-demo
     """
-    from medgp.records.download import download as fetch
+    from medgp.records import download as fetch
 
     bars: dict[str, Callable[[int, int], None]] = {}
     with ExitStack() as shown:

@@ -98,11 +98,9 @@ def evaluate(
       medgp evaluate stays.csv --folds 10 --method medgp --method trees --report report.html
     """
     from medgp.atomic import atomic_write, check_writable
-    from medgp.evaluation import summarise
-    from medgp.evaluation.methods import Method
-    from medgp.evaluation.study import Study
+    from medgp.evaluation import Method, Study, summarise
+    from medgp.model import load_prior
     from medgp.records import write_csv
-    from medgp.training.prior_file import load_prior
     from medgp.training.workers import open_workers
 
     chosen = [Method.parse(text) for text in methods]
@@ -144,13 +142,13 @@ def evaluate(
             click.echo(f"Reused {reused} priors and scores from {study.cache.folder}.", err=True)
         _show(summarise(table))
         if report:
-            from medgp.plots.evaluation_report import report_html
+            from medgp.plots import evaluation_report_html
 
-            atomic_write(report, report_html(table, study.notes))
+            atomic_write(report, evaluation_report_html(table, study.notes))
         if risk:
             write_csv(study.reliability(chosen[0]), risk)
         if bic:
-            from medgp.evaluation.sparsity import bic_table
+            from medgp.evaluation import bic_table
 
             write_csv(bic_table(study, paper_methods), bic)
 

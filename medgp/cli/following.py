@@ -22,7 +22,7 @@ update_option = click.option(
 def prior_and_cohort(name: str, source: str, options: dict[str, Any]) -> tuple[Prior, Cohort]:
     """Load both, and say which of the source's covariates the prior cannot follow."""
     from medgp import load_prior
-    from medgp.training.prior import joint_catalogue
+    from medgp.model import joint_catalogue
 
     prior = load_prior(name)
     cohort = read_source(source, options, prior.catalogue)

@@ -45,10 +45,10 @@ def report(
       medgp report stays.csv --patient 1042 --at 48 -o report.html
     """
     from medgp.atomic import atomic_write, check_writable
+    from medgp.bedside import Review
+    from medgp.model import load_prior
     from medgp.monitor import Monitor
-    from medgp.monitor.review import Review
-    from medgp.plots.patient_report import report_html
-    from medgp.training.prior_file import load_prior
+    from medgp.plots import patient_report_html
 
     if not math.isfinite(horizon + (at or 0)):
         raise MedGPError("--at and --horizon must be finite numbers of hours")
@@ -68,7 +68,7 @@ def report(
         raise MedGPError(
             f"{src}: --at {at:g} is before this stay's first value, at {review.start:g}"
         )
-    page = report_html(
+    page = patient_report_html(
         review,
         review.end if at is None else at,
         horizon,

@@ -1,4 +1,4 @@
-"""The pages, in the order of the menu. Each is a module here with a `render()`."""
+"""The pages, in the order of the menu. Each is a module in pages/ with a `render()`."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def page(name: str) -> StreamlitPage:
     """The page to give to `st.page_link` or `st.switch_page`."""
 
     def render() -> None:
-        import_module(f"medgp.dashboard.{name}").render()
+        import_module(f"medgp.dashboard.pages.{name}").render()
 
     icon = f":material/{ICONS[name]}:"
     return st.Page(render, title=name.title(), icon=icon, url_path=name, default=name == "ward")

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import streamlit as st
 
-from medgp.dashboard import access, choosers, navigation, sign_in, state
+from medgp.dashboard import choosers, navigation, state
+from medgp.dashboard.server import access, sign_in
 from medgp.dashboard.text import counted, plain
 from medgp.dashboard.widgets import has_usable_records, show_error
 from medgp.errors import MedGPError

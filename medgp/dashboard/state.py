@@ -14,9 +14,9 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from medgp.dashboard import navigation
-from medgp.dashboard.sources import WARD, Source, on_offer, unused_label
+from medgp.dashboard.sources import WARD, RecordSource, on_offer, unused_label
+from medgp.model import Prior
 from medgp.records import Cohort, Record
-from medgp.training.prior import Prior
 
 if TYPE_CHECKING:
     from medgp.monitor import Monitor
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-def sources() -> dict[str, Source]:
+def sources() -> dict[str, RecordSource]:
     """The records that this session may open, by label."""
     return {**on_offer().records, **st.session_state.get("own_records", {})}
 
@@ -51,7 +51,7 @@ def results_label() -> str:
     return _chosen("chosen_results", list(results()))
 
 
-def source() -> Source:
+def source() -> RecordSource:
     return sources()[source_label()]
 
 
@@ -104,7 +104,7 @@ def open_patient(patient: str) -> None:
 def add_records(label: str, records: Cohort) -> None:
     """Open uploaded records, for this session alone."""
     label = unused_label(label, sources())
-    st.session_state.setdefault("own_records", {})[label] = Source(lambda: records)
+    st.session_state.setdefault("own_records", {})[label] = RecordSource(lambda: records)
     choose_records(label)
 
 

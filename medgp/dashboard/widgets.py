@@ -12,7 +12,7 @@ from medgp.dashboard import navigation, state
 from medgp.dashboard.sources import check_match
 from medgp.dashboard.text import plain
 from medgp.errors import MedGPError
-from medgp.plots.theme import CONFIG
+from medgp.plots import CONFIG
 
 
 def chart(figure: go.Figure, key: str, alt: str) -> None:

@@ -15,9 +15,8 @@ import pandas as pd
 
 from medgp.atomic import atomic_write
 from medgp.errors import MedGPError
+from medgp.model import Prior, load_prior, save_prior
 from medgp.records import Record
-from medgp.training.prior import Prior
-from medgp.training.prior_file import load_prior, save_prior
 
 
 def fingerprint(*parts: object) -> str:

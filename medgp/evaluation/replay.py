@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from medgp.evaluation.baselines.naive import last_known
+from medgp.evaluation.baselines import last_known
 from medgp.evaluation.scores import TASKS, task_ahead
+from medgp.model import Prior
 from medgp.monitor import Monitor
 from medgp.records import Record
-from medgp.training.prior import Prior
 
 
 def predict_with_prior(

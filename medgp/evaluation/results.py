@@ -10,7 +10,7 @@ import pandas as pd
 
 from medgp.errors import MedGPError
 from medgp.evaluation.table import COLUMNS, LABELS
-from medgp.records.export import unescape
+from medgp.records import unescape
 
 REQUIRED = [*LABELS, "mae", "coverage"]
 LARGEST_BYTES = 20_000_000

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from medgp.errors import MedGPError
+from medgp.model import Prior
 from medgp.monitor import Monitor
 from medgp.records import Record
-from medgp.training.prior import Prior
 
 HORIZON_HOURS = 12
 BIN_EDGES = (0, 0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)

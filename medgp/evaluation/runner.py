@@ -14,10 +14,9 @@ from medgp.evaluation.folds import Fold, all_records
 from medgp.evaluation.methods import Method
 from medgp.evaluation.replay import predict_with_prior
 from medgp.evaluation.scores import score_stays
+from medgp.model import Prior, prior_text
 from medgp.records import Record
 from medgp.training.pooled import train_pooled
-from medgp.training.prior import Prior
-from medgp.training.prior_file import prior_text
 from medgp.training.workers import Workers
 
 Progress = Callable[[int, int], None]

@@ -8,9 +8,8 @@ import pandas as pd
 
 from medgp.evaluation.methods import Method
 from medgp.evaluation.study import Study
-from medgp.gp.kernel import Kernel
-from medgp.training.paper import fit_stays
-from medgp.training.patient_fit import FitSettings
+from medgp.gp import Kernel
+from medgp.training.paper import FitSettings, fit_stays
 
 # The paper's threshold for an entry that is as good as zero.
 NEARLY_ZERO = 1e-3

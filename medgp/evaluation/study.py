@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from medgp.errors import MedGPError
-from medgp.evaluation.baselines.naive import last_known, predict_naive
+from medgp.evaluation.baselines import last_known, predict_naive
 from medgp.evaluation.cache import FoldCache
 from medgp.evaluation.folds import all_records, people, split, without_test_people
 from medgp.evaluation.methods import Method
@@ -19,10 +19,9 @@ from medgp.evaluation.risk import reliability_table, threshold_cases
 from medgp.evaluation.runner import Progress, ProgressBar, Runner
 from medgp.evaluation.scores import score_stays
 from medgp.evaluation.table import results_table
+from medgp.model import Prior, load_prior
 from medgp.records import Cohort
 from medgp.shipped import CacheFolder, cache_dir
-from medgp.training.prior import Prior
-from medgp.training.prior_file import load_prior
 from medgp.training.workers import Workers, open_workers
 
 DEFAULT_METHODS = ("medgp", "naive")

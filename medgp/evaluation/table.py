@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from medgp.evaluation.scores import INTERVALS, KEYS, WITHIN
-from medgp.gp.kernel import Floats
+from medgp.gp import Floats
 
 LABELS = ["method", "task", "covariate"]
 COLUMNS = [

@@ -1,1 +1,37 @@
-"""The kernel and its two solvers: arrays in, arrays out."""
+"""The kernel and its two solvers. Standardised arrays go in, and arrays come out."""
+
+from medgp.gp import dense, summaries
+from medgp.gp.dense import Factor, in_time_order
+from medgp.gp.dense_limits import check_length
+from medgp.gp.kalman import FilterRun, State
+from medgp.gp.kernel import LARGEST_INPUT, Floats, Indices, Kernel, Predictions
+from medgp.gp.likelihood import log_likelihood
+from medgp.gp.markov import MarkovModel
+from medgp.gp.online import WINDOW_HOURS, OnlineState, impute_online
+from medgp.gp.statespace import History, Outlook
+from medgp.gp.summaries import oscillates
+from medgp.gp.threads import one_blas_thread
+
+__all__ = [
+    "LARGEST_INPUT",
+    "WINDOW_HOURS",
+    "Factor",
+    "FilterRun",
+    "Floats",
+    "History",
+    "Indices",
+    "Kernel",
+    "MarkovModel",
+    "OnlineState",
+    "Outlook",
+    "Predictions",
+    "State",
+    "check_length",
+    "dense",
+    "impute_online",
+    "in_time_order",
+    "log_likelihood",
+    "one_blas_thread",
+    "oscillates",
+    "summaries",
+]

@@ -1,7 +1,9 @@
 """Following patients in clinical units: replay, forecasts, bands, risks and explanations."""
 
 from medgp.monitor.cohort_replay import replay
+from medgp.monitor.drift import drift
 from medgp.monitor.explanation import Explanation
 from medgp.monitor.monitor import Monitor
+from medgp.monitor.precision import as_reported
 
-__all__ = ["Explanation", "Monitor", "replay"]
+__all__ = ["Explanation", "Monitor", "as_reported", "drift", "replay"]

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from medgp.errors import MedGPError
-from medgp.gp.kernel import LARGEST_INPUT, Floats, Indices
+from medgp.gp import LARGEST_INPUT, Floats, Indices
+from medgp.model import BAND_LEVEL, Prior, Spread
 from medgp.monitor.precision import as_reported, reporting_step
-from medgp.training.bands import BAND_LEVEL, Spread
-from medgp.training.prior import Prior
 
 
 class Clinical:

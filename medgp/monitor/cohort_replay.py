@@ -9,10 +9,10 @@ from functools import partial
 import joblib
 import pandas as pd
 
-from medgp.gp.threads import one_blas_thread
+from medgp.gp import one_blas_thread
+from medgp.model import Prior
 from medgp.monitor.monitor import Monitor
 from medgp.records import Cohort, Record, canonical_order
-from medgp.training.prior import Prior
 
 
 def replay(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from medgp.gp.kernel import Floats, Kernel
+from medgp.gp import Floats, Kernel
 from medgp.monitor.monitor import Monitor
 from medgp.records import Record
 

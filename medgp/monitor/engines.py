@@ -11,14 +11,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from medgp.gp import dense
-from medgp.gp.kernel import Floats, Indices, Kernel
-from medgp.gp.online import WINDOW_HOURS, OnlineState
-from medgp.gp.statespace import History, Outlook
-from medgp.training.bands import Estimate
-from medgp.training.prior import Prior
-from medgp.training.tracker import Passage, Tracked, Tracker
-from medgp.training.transform import Transform
+from medgp.gp import WINDOW_HOURS, Floats, History, Indices, Kernel, OnlineState, Outlook, dense
+from medgp.model import Estimate, Passage, Prior, StayFilter, StayState, Transform
 
 Observations = tuple[Floats, Indices, Floats]
 
@@ -77,21 +71,23 @@ class _KalmanEngine:
     stride: float = 512
 
     def __init__(self, prior: Prior, update: bool) -> None:
-        self._prior, self._tracker = prior, Tracker(prior, update)
-        self.start = self._tracker.start
+        self._prior, self._filter = prior, StayFilter(prior, update)
+        self.start = self._filter.start
 
-    def advance(self, snapshot: Tracked, past: Past, done: int) -> tuple[Tracked, Passage]:
-        return self._tracker.advance(snapshot, *past.since(done))
+    def advance(self, snapshot: StayState, past: Past, done: int) -> tuple[StayState, Passage]:
+        return self._filter.advance(snapshot, *past.since(done))
 
-    def belief(self, snapshot: Tracked, past: Past, at: float) -> Belief:
-        return _KalmanBelief(self._prior, self._tracker, snapshot, past)
+    def belief(self, snapshot: StayState, past: Past, at: float) -> Belief:
+        return _KalmanBelief(self._prior, self._filter, snapshot, past)
 
 
 class _KalmanBelief:
-    def __init__(self, prior: Prior, tracker: Tracker, tracked: Tracked, past: Past) -> None:
+    def __init__(
+        self, prior: Prior, stay_filter: StayFilter, stay_state: StayState, past: Past
+    ) -> None:
         self.kernel, self._transform = prior.kernel, prior.transform
-        self._tracker, self._habits, self._past = tracker, tracked.habits, past
-        self._outlook = Outlook(tracker.model, tracked.state)
+        self._filter, self._habits, self._past = stay_filter, stay_state.habits, past
+        self._outlook = Outlook(stay_filter.model, stay_state.state)
 
     def estimate(self, time: Floats, covariate: Indices) -> Estimate:
         mean, variance = self._outlook.predict(time, covariate)
@@ -111,11 +107,11 @@ class _KalmanBelief:
         return weights
 
     def _noise(self, covariate: Indices) -> Floats:
-        return self._tracker.noise(covariate, self._habits.last.level[covariate])
+        return self._filter.noise(covariate, self._habits.last.level[covariate])
 
     def _history(self) -> History:
         seen = self._past.standardised(self._transform)
-        return History(self._tracker.model, *seen, self._past.noise)
+        return History(self._filter.model, *seen, self._past.noise)
 
 
 class _DenseEngine:

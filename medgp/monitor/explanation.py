@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from medgp.gp.kernel import Floats
+from medgp.gp import Floats
 from medgp.monitor.clinical import Clinical
 from medgp.monitor.engines import Belief, Past
 from medgp.records import Catalogue

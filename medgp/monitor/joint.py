@@ -14,10 +14,10 @@ from scipy.linalg import solve_triangular
 from scipy.special import gammaln, stdtr, stdtrit
 
 from medgp.errors import MedGPError
-from medgp.gp.kernel import Floats, Indices
+from medgp.gp import Floats, Indices
+from medgp.model import FORECAST, Bands
 from medgp.monitor.clinical import Clinical
 from medgp.monitor.engines import Belief, Past
-from medgp.training.bands import FORECAST, Bands
 
 MOST_POINTS = 5_000
 _MOST_CHECKS = 48

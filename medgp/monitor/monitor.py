@@ -10,14 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from medgp.errors import MedGPError
-from medgp.gp.kernel import Floats, Indices, Kernel
+from medgp.gp import Floats, Indices, Kernel
+from medgp.model import FORECAST, Estimate, Prior
 from medgp.monitor import explanation
 from medgp.monitor.clinical import Clinical, number, numbers
 from medgp.monitor.joint import Joint, check_times
-from medgp.monitor.timeline import Timeline
+from medgp.monitor.snapshots import Snapshots
 from medgp.records import Record
-from medgp.training.bands import FORECAST, Estimate
-from medgp.training.prior import Prior
 
 MOST_GRID_TIMES = 100_000
 Names = str | Iterable[str] | None
@@ -44,18 +43,18 @@ class Monitor:
         record = record.reindexed(names)
         time, value = numbers(record.time, "time"), numbers(record.value, "value")
         self._clinical.check_values(record.covariate, value)
-        self._timeline = Timeline(prior, update, time, record.covariate, value)
+        self._snapshots = Snapshots(prior, update, time, record.covariate, value)
 
     def add(self, time: float, covariate: str, value: float) -> None:
         """Record a value. It may be late; one at the same time and covariate is a correction."""
         code, amount = self._clinical.codes([covariate]), number(value, "value")
         self._clinical.check_values(code, np.array([amount]))
-        self._timeline.put(number(time, "time"), int(code[0]), amount)
+        self._snapshots.put(number(time, "time"), int(code[0]), amount)
 
     def what_if(self, time: float, covariate: str, value: float) -> Monitor:
         """A separate monitor that has this value too."""
         twin = copy.copy(self)
-        twin._timeline = self._timeline.copy()
+        twin._snapshots = self._snapshots.copy()
         twin.add(time, covariate, value)
         return twin
 
@@ -64,9 +63,9 @@ class Monitor:
 
         `previous` is the covariate's last value. A `_level` is the predicted chance of a lower one.
         """
-        end = self._timeline.count(self._now(until))
-        previous, *spreads = self._timeline.replayed(end)
-        time, covariate, value, _ = self._timeline.past(end)
+        end = self._snapshots.count(self._now(until))
+        previous, *spreads = self._snapshots.replayed(end)
+        time, covariate, value, _ = self._snapshots.past(end)
         columns = {"time": time, "covariate": self._clinical.names[covariate], "value": value}
         levels = {}
         for task, spread in zip(("forecast", "imputed"), spreads, strict=True):
@@ -93,7 +92,7 @@ class Monitor:
             raise MedGPError(f"step must be positive and give at most {MOST_GRID_TIMES:,} times")
         ahead = np.append(step * np.arange(np.ceil(horizon / step - 1e-9)), horizon)
         time, covariate = self._grid(now + ahead, covariates)
-        belief, last = self._timeline.belief(now)
+        belief, last = self._snapshots.belief(now)
         estimate = belief.estimate(time, covariate)
         return self._table(time, covariate, estimate, last[covariate] if rounded else None)
 
@@ -102,7 +101,7 @@ class Monitor:
     ) -> pd.DataFrame:
         """As `forecast`, for the pairs (times[i], covariates[i])."""
         time, covariate = self._points(times, covariates, now := self._now(at))
-        belief, last = self._timeline.belief(now)
+        belief, last = self._snapshots.belief(now)
         return self._table(time, covariate, belief.estimate(time, covariate), last[covariate])
 
     def track(self, times: ArrayLike, covariates: Names = None) -> pd.DataFrame:
@@ -111,7 +110,7 @@ class Monitor:
         time, covariate = moments.repeat(len(codes)), np.tile(codes, len(moments))
         parts = [Estimate.plain(np.empty(0), np.empty(0))]
         for now in moments:
-            parts.append(self._timeline.belief(now)[0].estimate(np.full(len(codes), now), codes))
+            parts.append(self._snapshots.belief(now)[0].estimate(np.full(len(codes), now), codes))
         return self._table(
             time, covariate, Estimate(*map(np.concatenate, zip(*parts, strict=True)))
         )
@@ -121,7 +120,7 @@ class Monitor:
     ) -> pd.DataFrame:
         """At each time, the smoothed estimate from everything known by `at`, later values too."""
         time, covariate = self._grid(numbers(times, "times"), covariates)
-        belief, _ = self._timeline.belief(self._now(at))
+        belief, _ = self._snapshots.belief(self._now(at))
         return self._table(time, covariate, belief.smoothed(time, covariate))
 
     def sample(
@@ -168,14 +167,14 @@ class Monitor:
         if above is None and below is None:
             raise MedGPError("give a limit: above=, below= or both")
         now, d = self._now(at), int(self._clinical.codes([covariate])[0])
-        previous = self._timeline.belief(now)[1][d]
+        previous = self._snapshots.belief(now)[1][d]
         low, high = (
             side * np.inf
             if limit is None
             else self._clinical.boundary(d, number(limit, "a limit"), side, previous)
             for limit, side in ((below, -1), (above, 1))
         )
-        past = self._timeline.past(self._timeline.count(now))
+        past = self._snapshots.past(self._snapshots.count(now))
         time = check_times(past, d, now, _horizon(horizon))
         return self._joint(time, np.full(len(time), d), now).chance_outside(low, high)
 
@@ -185,30 +184,33 @@ class Monitor:
         """The unrounded estimate at `time` (default: `at`), split by the values that made it."""
         now = self._now(at)
         (when,), (d,) = self._points([now if time is None else time], [covariate], now)
-        belief, past = self._timeline.belief(now)[0], self._timeline.past(self._timeline.count(now))
+        belief, past = (
+            self._snapshots.belief(now)[0],
+            self._snapshots.past(self._snapshots.count(now)),
+        )
         return explanation.explain(self._clinical, belief, past, when, d)
 
     def next_tests(self, *, at: float | None = None) -> pd.DataFrame:
         """`test, kind, reduction`: the share of uncertainty that a test or panel would remove."""
         now = self._now(at)
-        belief, volatility = self._timeline.belief(now)[0], self.scale_at(now).to_numpy()
+        belief, volatility = self._snapshots.belief(now)[0], self.scale_at(now).to_numpy()
         return explanation.next_tests(self.prior.catalogue, belief, now, volatility)
 
     def kernel_at(self, at: float | None = None) -> Kernel:
         """The kernel in use, which for a paper-method prior drifts with online updating."""
-        return self._timeline.belief(self._now(at))[0].kernel
+        return self._snapshots.belief(self._now(at))[0].kernel
 
     def scale_at(self, at: float | None = None) -> pd.Series:
         """By covariate, the factor by which this patient's volatility widens the bands."""
         now, codes = self._now(at), self._clinical.codes(None)
-        features = self._timeline.belief(now)[0].estimate(np.full(len(codes), now), codes).features
-        exponent = (self._timeline.bands.slopes[FORECAST, :, :3] * features[:, :3]).sum(axis=1)
+        features = self._snapshots.belief(now)[0].estimate(np.full(len(codes), now), codes).features
+        exponent = (self._snapshots.bands.slopes[FORECAST, :, :3] * features[:, :3]).sum(axis=1)
         return pd.Series(np.exp(exponent), index=list(self._clinical.names))
 
     def _now(self, at: float | None) -> float:
         if at is not None:
             return number(at, "the time asked for")
-        return float(self._timeline.time[-1]) if len(self._timeline.time) else 0.0
+        return float(self._snapshots.time[-1]) if len(self._snapshots.time) else 0.0
 
     def _grid(self, times: Floats, covariates: Names) -> tuple[Floats, Indices]:
         codes = self._clinical.codes(covariates)
@@ -223,13 +225,13 @@ class Monitor:
         return time, covariate
 
     def _joint(self, time: Floats, covariate: Indices, now: float) -> Joint:
-        belief, _ = self._timeline.belief(now)
-        return Joint(self._clinical, self._timeline.bands, belief, time, covariate)
+        belief, _ = self._snapshots.belief(now)
+        return Joint(self._clinical, self._snapshots.bands, belief, time, covariate)
 
     def _table(
         self, time: Floats, covariate: Indices, estimate: Estimate, previous: Floats | None = None
     ) -> pd.DataFrame:
-        spread = self._timeline.bands.spread(FORECAST, covariate, estimate)
+        spread = self._snapshots.bands.spread(FORECAST, covariate, estimate)
         median, low, high = self._clinical.band(time, covariate, spread, previous)
         names = self._clinical.names[covariate]
         return pd.DataFrame(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from medgp.gp.kernel import Floats
+from medgp.gp import Floats
 
 
 def reporting_step(previous: ArrayLike, decimals: ArrayLike) -> Floats:

@@ -1,1 +1,33 @@
 """Plotly figures, free of Streamlit so that notebooks and reports can use them."""
+
+from medgp.plots import kernels, matrices, stay_charts, theme
+from medgp.plots.drift import scale_figure, spread_figure
+from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure
+from medgp.plots.evaluation_report import evaluation_report_html
+from medgp.plots.matrices import clinical_names, clinical_order
+from medgp.plots.patient_report import patient_report_html
+from medgp.plots.schedule import cohort_figure, stay_figure
+from medgp.plots.theme import CONFIG
+from medgp.plots.time_scales import ENVELOPE_NAMES, basis_names, duration
+
+__all__ = [
+    "CONFIG",
+    "ENVELOPE_NAMES",
+    "basis_names",
+    "calibration_figure",
+    "clinical_names",
+    "clinical_order",
+    "cohort_figure",
+    "coverage_figure",
+    "duration",
+    "error_figure",
+    "kernels",
+    "matrices",
+    "patient_report_html",
+    "evaluation_report_html",
+    "scale_figure",
+    "spread_figure",
+    "stay_charts",
+    "stay_figure",
+    "theme",
+]

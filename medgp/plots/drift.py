@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from medgp.gp.kernel import Kernel
+from medgp.gp import Kernel
 from medgp.plots.matrices import matrix_height
 from medgp.plots.theme import DIVERGING, colour_bar, literal, series_colour, styled
 from medgp.plots.time_scales import basis_names

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from medgp.evaluation.table import CALIBRATED, calibration
+from medgp.evaluation import CALIBRATED, calibration
 from medgp.plots.theme import GREEN, GREY, literal, series_colour, styled, translucent
 
 # Each method has its own shape, so that colour is never the only cue.

@@ -6,12 +6,12 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from medgp.evaluation.table import FAMILY_ERROR_RATE, summarise
+from medgp.evaluation import FAMILY_ERROR_RATE, summarise
 from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure
 from medgp.plots.theme import CONFIG
 
 
-def report_html(table: pd.DataFrame, notes: Iterable[str] = ()) -> str:
+def evaluation_report_html(table: pd.DataFrame, notes: Iterable[str] = ()) -> str:
     """The summary, figures and rows of every task. `notes` say how the table was made."""
     summary = summarise(table)
     tasks = [

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from medgp.gp import summaries
-from medgp.gp.kernel import Floats, Indices, Kernel
+from medgp.gp import Floats, Indices, Kernel, summaries
+from medgp.model import Cluster
 from medgp.plots.theme import GREY, literal, series_colour, styled, translucent
 from medgp.plots.time_scales import basis_names, duration, lag_unit, log_time_axis
-from medgp.training.prior import Cluster
 
 POINTS = 240
 SHORTEST_HOURS, LONGEST_HOURS = 1 / 60, 5 * 8766.0

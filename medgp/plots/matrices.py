@@ -9,8 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import NDArray
 
-from medgp.gp import summaries
-from medgp.gp.kernel import Floats, Indices, Kernel
+from medgp.gp import Floats, Indices, Kernel, summaries
 from medgp.plots.theme import DIVERGING, GREY, colour_bar, literal, styled, translucent
 from medgp.records import Catalogue
 

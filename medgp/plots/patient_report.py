@@ -8,19 +8,16 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from medgp.monitor import readings, wording
-from medgp.monitor.readings import Reading
-from medgp.monitor.review import Curve, Review, Risk, curves, risks
-from medgp.monitor.triage import assess
+from medgp.bedside import Curve, Reading, Review, Risk, assess, curves, readings, risks, wording
 from medgp.plots import theme
-from medgp.plots.timeline import timeline_figure
+from medgp.plots.stay_charts import charts_figure
 
 CHART_WIDTH = 690  # Fits inside the margins of both A4 and Letter.
 PANELS_PER_CHART = 10
 SURPRISE_ROWS = 30
 
 
-def report_html(
+def patient_report_html(
     review: Review, at: float, horizon: float, *, simulated: bool, prior: str, credit: str = ""
 ) -> str:
     """The stay as it was known at `at`, which must not be before its first value."""
@@ -97,6 +94,6 @@ def _surprise(review: Review, row: dict[Any, Any]) -> dict[str, str]:
 
 
 def _chart(review: Review, names: list[str], at: float, horizon: float) -> str:
-    figure = timeline_figure(review, names, at, horizon).update_layout(width=CHART_WIDTH)
+    figure = charts_figure(review, names, at, horizon).update_layout(width=CHART_WIDTH)
     config = theme.CONFIG | {"displayModeBar": False}
     return figure.to_html(full_html=False, include_plotlyjs=False, config=config)

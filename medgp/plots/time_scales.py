@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from medgp.gp.kernel import Kernel
-from medgp.gp.summaries import oscillates
+from medgp.gp import Kernel, oscillates
 
 _TICKS = {
     1 / 3600: "1 s",

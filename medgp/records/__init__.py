@@ -1,14 +1,22 @@
-"""Patient records: the covariate catalogue, one reader a format, units and cleaning."""
+"""What a stay is, and how one is read.
+
+A `Record` is one stay, a `Cohort` the stays of one import, and a `Catalogue` the covariates that
+they are indexed by. `read` is the way in: it leads through files/, tables/, readers/ and ingest/.
+"""
 
 from medgp.records.account import Account
 from medgp.records.catalogue import Catalogue, Covariate
 from medgp.records.catalogue_file import default_catalogue, load_catalogue
 from medgp.records.cohort import Cohort, canonical_order
-from medgp.records.export import csv_text, write_csv
-from medgp.records.reading import read
+from medgp.records.export import csv_text, unescape, write_csv
+from medgp.records.open_data import download
+from medgp.records.options import CHOICES
+from medgp.records.read import read
 from medgp.records.record import Record
+from medgp.records.schedule import measured_share
 
 __all__ = [
+    "CHOICES",
     "Account",
     "Catalogue",
     "Cohort",
@@ -17,7 +25,10 @@ __all__ = [
     "canonical_order",
     "csv_text",
     "default_catalogue",
+    "download",
     "load_catalogue",
+    "measured_share",
     "read",
+    "unescape",
     "write_csv",
 ]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,9 @@ class Cohort(Mapping[str, Record]):
         credit: the data set's citation and licence, or "".
         digest: a hash of the content as read. A selection keeps it.
     """
+
+    # Reading builds cohorts, so read.py supplies this, and the import points one way.
+    from_table: ClassVar[Callable[..., Cohort]]
 
     def __init__(
         self,
@@ -72,13 +76,6 @@ class Cohort(Mapping[str, Record]):
     ) -> Cohort:
         """Gather records as they are, without cleaning."""
         return cls(records, catalogue, name=name, simulated=simulated)
-
-    @staticmethod
-    def from_table(table: pd.DataFrame, catalogue: Catalogue | None = None) -> Cohort:
-        """Read a long or wide DataFrame, cleaning it as a file would be."""
-        from medgp.records.reading import read  # reading builds cohorts, so it imports this module
-
-        return read(table, catalogue=catalogue)
 
     def __getitem__(self, patient_id: str) -> Record:
         try:

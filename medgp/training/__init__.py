@@ -1,1 +1,5 @@
-"""Fitting population priors, and the file that holds one."""
+"""Fitting a population prior to a cohort, by the pooled method or the paper's."""
+
+from medgp.training.train import train
+
+__all__ = ["train"]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from medgp.gp.kernel import Floats
+from medgp.gp import Floats
 
 DEFAULT_ETA = 0.01
 LAPLACE_SCALE = 0.01

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from medgp.errors import MedGPError
+from medgp.model import Prior
 from medgp.records import Cohort
-from medgp.training.prior import Prior
 from medgp.training.workers import open_workers
 
 SETTINGS = {

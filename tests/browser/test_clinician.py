@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from medgp.model.prior_file import load_prior, save_prior
 from medgp.monitor import Monitor
 from medgp.records import Catalogue, Cohort, Covariate, Record, read, write_csv
-from medgp.records.simulate import simulated_ward
-from medgp.training.pooled import train_pooled
-from medgp.training.prior_file import load_prior, save_prior
+from medgp.records.simulated.ward import simulated_ward
+from medgp.training.pooled.fit import train_pooled
 
 CHART = "document.querySelector('.medgp-player .js-plotly-plot')"
 LATEST_DRAWN = f"""role => Math.max(

@@ -2,9 +2,9 @@
 
 from playwright.sync_api import expect
 
-from medgp.monitor import tour
-from medgp.records.simulate import simulated_ward
-from medgp.training.prior_file import load_prior
+from medgp.dashboard.pages.demo import tour
+from medgp.model.prior_file import load_prior
+from medgp.records.simulated.ward import simulated_ward
 
 FONT_SIZE = "node => parseFloat(getComputedStyle(node).fontSize)"
 

@@ -7,10 +7,10 @@ import numpy as np
 from playwright.sync_api import expect
 
 from medgp.gp.kernel import Kernel
+from medgp.model.prior import Prior, Provenance, TrainingSource
+from medgp.model.prior_file import prior_text
+from medgp.model.transform import Transform
 from medgp.records import Catalogue, Covariate
-from medgp.training.prior import Prior, Provenance, Source
-from medgp.training.prior_file import prior_text
-from medgp.training.transform import Transform
 
 PATIENT = "<i>case</i> **4711** [a](b)"
 NAME = "<u>marker</u> *x* %{y}"
@@ -23,7 +23,9 @@ MARKUP = "a[href], img, i, u, s, em, code, h1, .katex, tspan[style]"
 def marked_up_prior():
     catalogue = Catalogue([Covariate(NAME), Covariate("other")])
     kernel = Kernel.from_scales(["exponential"], [24], [[[0.8], [0.5]]], [[0.2, 0.5]], [0.1, 0.1])
-    provenance = Provenance("pooled", (Source("<i>source</i>", 1, 1, 1),), description=DESCRIPTION)
+    provenance = Provenance(
+        "pooled", (TrainingSource("<i>source</i>", 1, 1, 1),), description=DESCRIPTION
+    )
     return Prior(catalogue, Transform.z_score(np.full(2, 10.0), np.ones(2)), kernel, provenance)
 
 

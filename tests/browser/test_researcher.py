@@ -7,9 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 from medgp.gp import summaries
+from medgp.model.prior_file import load_prior
 from medgp.records import read
-from medgp.records.simulate import simulate_cohort
-from medgp.training.prior_file import load_prior
+from medgp.records.simulated.ward import simulate_cohort
 
 # Plotly's own record of what it drew, with packed arrays unpacked.
 TRACES = """plot => plot._fullData.map(trace => ({

@@ -11,8 +11,9 @@ import pytest
 from click.testing import CliRunner
 
 from medgp.cli import main
-from medgp.records.simulate import simulate_cohort
-from medgp.training import pooled_checkpoint, prior_file
+from medgp.model import prior_file
+from medgp.records.simulated.ward import simulate_cohort
+from medgp.training.pooled import checkpoint
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 
@@ -23,7 +24,7 @@ SETTINGS = {
     "paper": "--method paper --bases 1 --no-sparse --starts 5",
 }
 # A pooled run is saved every few seconds. These runs are shorter than that.
-SAVE_OFTEN = "from medgp.training import pooled_checkpoint as c; c._EVERY_SECONDS = 0"
+SAVE_OFTEN = "from medgp.training.pooled import checkpoint as c; c._EVERY_SECONDS = 0"
 # Stay at the first sign of progress, so that the run cannot end before the signal arrives.
 LINGER = (
     "import time; from medgp.cli import progress as p; report = p._log_lines('Training'); "
@@ -128,7 +129,7 @@ def test_a_full_disk_is_one_line_and_loses_no_work(method, when, output, uninter
         save_prior(*arguments)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pooled_checkpoint, "_EVERY_SECONDS", 0)
+        patch.setattr(checkpoint, "_EVERY_SECONDS", 0)
         patch.setattr(prior_file, "save_prior", save)
         patch.setattr(os, "fsync", fsync)
         result = finish(method, output.parent)

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from medgp.cli import COMMANDS, main
 from medgp.cli.progress import progress_bar
 from medgp.errors import MedGPError
-from medgp.records.simulate import ward_path
+from medgp.records.simulated.ward import ward_path
 
 MEDGP = [sys.executable, "-m", "medgp"]
 

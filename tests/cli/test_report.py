@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from medgp.cli import main
-from medgp.records.simulate import ward_path
+from medgp.records.simulated.ward import ward_path
 
 
 def report(*arguments):

@@ -8,10 +8,10 @@ from click.testing import CliRunner
 import medgp
 from medgp.cli import main
 from medgp.errors import MedGPError
-from medgp.records.simulate import simulate_cohort
-from medgp.training import workers_dask
-from medgp.training.prior_file import prior_text
-from medgp.training.workers import open_workers
+from medgp.model.prior_file import prior_text
+from medgp.records.simulated.ward import simulate_cohort
+from medgp.training.workers import cluster as workers_dask
+from medgp.training.workers.local import open_workers
 
 
 def test_items_arrive_as_they_are_however_many(cluster, monkeypatch):

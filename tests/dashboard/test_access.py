@@ -10,10 +10,10 @@ from click.testing import CliRunner
 from starlette.datastructures import Headers
 
 from medgp.cli import main
-from medgp.dashboard import access, server
-from medgp.dashboard.access import Policy, read_sign_in
-from medgp.dashboard.guard import RequestGuard
-from medgp.dashboard.sign_in import SignIn
+from medgp.dashboard.server import access, serving
+from medgp.dashboard.server.access import Policy, read_sign_in
+from medgp.dashboard.server.guard import RequestGuard
+from medgp.dashboard.server.sign_in import SignIn
 from medgp.errors import MedGPError
 
 ROOT = Path(__file__).parents[2]
@@ -45,9 +45,9 @@ def run_app(monkeypatch):
         settings = {}
 
         def serve(policy, port, secrets, browser):
-            settings.update(server.streamlit_settings(policy, port, secrets))
+            settings.update(serving.streamlit_settings(policy, port, secrets))
 
-        monkeypatch.setattr(server, "serve", serve)
+        monkeypatch.setattr(serving, "serve", serve)
         monkeypatch.setattr("medgp.dashboard.sources.offer", lambda offered: None)
         return CliRunner().invoke(main, ["app", *map(str, arguments)]), settings
 

@@ -2,7 +2,7 @@ import logging
 
 from streamlit.testing.v1 import AppTest
 
-from medgp.dashboard.server import ERROR_LOGGER, withhold_exception_message
+from medgp.dashboard.server.serving import ERROR_LOGGER, withhold_exception_message
 
 
 def failing_page():

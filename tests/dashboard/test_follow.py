@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from medgp.dashboard import follow
+from medgp.dashboard.sources import follow
 from medgp.records import read
 
 HEADER = "patient_id,time,covariate,value\n"

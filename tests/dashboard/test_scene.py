@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from medgp.bedside.review import Review
 from medgp.dashboard.replay.scene import MOST_FRAMES, Scene, frame_times
+from medgp.model.prior_file import load_prior
 from medgp.monitor import Monitor
-from medgp.monitor.review import Review
-from medgp.records.simulate import simulated_ward
-from medgp.training.prior_file import load_prior
+from medgp.records.simulated.ward import simulated_ward
 
 
 @pytest.mark.parametrize(("start", "end"), [(3.3, 3.3), (-2.5, 1), (0.4, 96.7), (0, 90_000)])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from medgp.gp.kernel import Kernel
+from medgp.model.prior import Prior, Provenance
+from medgp.model.transform import Transform
 from medgp.records import Catalogue, Cohort, Covariate, Record
-from medgp.training.prior import Prior, Provenance
-from medgp.training.transform import Transform
 
 CATALOGUE = Catalogue(
     [

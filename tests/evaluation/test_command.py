@@ -7,9 +7,9 @@ from click.testing import CliRunner
 from medgp.cli import main
 from medgp.evaluation import evaluate, read_results, summarise
 from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure
-from medgp.plots.evaluation_report import report_html
+from medgp.plots.evaluation_report import evaluation_report_html
 from medgp.records import write_csv
-from medgp.records.simulate import simulate_cohort, ward_path
+from medgp.records.simulated.ward import simulate_cohort, ward_path
 
 WARD = str(ward_path())
 
@@ -82,7 +82,7 @@ def test_figures_and_report_show_names_as_text(draw, true_prior):
         (trace,) = figure(table, "imputed").data
         assert trace.name == "&lt;i&gt;m&lt;/i&gt;"
     assert list(error_figure(table, "imputed").data[0].x) == list(table["ratio"][2:4])
-    body = report_html(table, ["<u>note</u>"]).rpartition("<body>")[2]
+    body = evaluation_report_html(table, ["<u>note</u>"]).rpartition("<body>")[2]
     assert "&lt;img src=x&gt;" in body
     assert not any(markup in body for markup in ("<img", "<i>", "<u>"))
 

@@ -7,7 +7,7 @@ from medgp.errors import MedGPError
 from medgp.evaluation.folds import all_records, people, split, without_test_people
 from medgp.evaluation.repeats import repeated_stays
 from medgp.records import Cohort
-from medgp.records.simulate import simulate_cohort
+from medgp.records.simulated.ward import simulate_cohort
 
 
 def disguised(record, new_id):

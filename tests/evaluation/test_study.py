@@ -16,7 +16,7 @@ from medgp.gp.kernel import Kernel
 from medgp.monitor import Monitor, replay
 from medgp.records import Cohort, Record
 from medgp.shipped import cache_dir
-from medgp.training.workers import LocalWorkers
+from medgp.training.workers.local import LocalWorkers
 
 
 def study(cohort, progress=lambda done, total: None, **options):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from medgp.model.prior_file import load_prior
 from medgp.monitor import Monitor
 from medgp.monitor.drift import drift
-from medgp.records.simulate import simulate_cohort
-from medgp.training.prior_file import load_prior
+from medgp.records.simulated.ward import simulate_cohort
 
 
 def drift_under(name):

@@ -5,7 +5,7 @@ import pytest
 
 from medgp.errors import MedGPError
 from medgp.records import Catalogue, Covariate, default_catalogue, load_catalogue
-from medgp.records.rows import key_of
+from medgp.records.tables.rows import key_of
 
 PAPER = (
     "RR HR SBP Temp BUN CO2 Calcium Chloride Creatinine Glucose Hct Hgb MCH MCHC MCV INR PT PTT "

@@ -11,7 +11,8 @@ import zipfile
 import pytest
 
 from medgp.errors import MedGPError
-from medgp.records import limits, listing, read
+from medgp.records import read
+from medgp.records.files import archives, limits
 
 TABLE = b"id,time,HR\na,1,70\n"
 
@@ -51,7 +52,7 @@ def tarred(members):
 )
 @pytest.mark.parametrize("small_member", [0, 2**20])
 def test_packed_tables_are_recognised_by_content(load, write, monkeypatch, content, small_member):
-    monkeypatch.setattr(listing, "_SMALL_MEMBER", small_member)
+    monkeypatch.setattr(archives, "_SMALL_MEMBER", small_member)
     assert load(content)[0] == load(write("export", content))[0] == [("a", 1, "HR", 70)]
 
 

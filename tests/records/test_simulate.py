@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from medgp.records.simulate import simulate_cohort, simulated_ward, ward_path, ward_text
+from medgp.records.simulated.ward import simulate_cohort, simulated_ward, ward_path, ward_text
 
 
 @pytest.fixture(scope="module")

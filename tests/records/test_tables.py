@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from medgp.errors import MedGPError
-from medgp.records import delimited
+from medgp.records.tables import delimited
 
 LONG = """patient_id,time,covariate,value,unit
 007,2024-03-04 08:30,Creatinine,88.4,µmol/L

@@ -13,14 +13,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from medgp.errors import MedGPError
 from medgp.gp import dense, dense_limits
+from medgp.model.prior_file import parse_prior, prior_text
 from medgp.records import Catalogue, Cohort, Covariate, Record, default_catalogue
-from medgp.training import paper, patient_fit
-from medgp.training.fit_cache import read_fit
-from medgp.training.paper import fit_stays, prior_from_fits, train_paper
-from medgp.training.paper_inputs import TYPICAL, earliest
-from medgp.training.patient_fit import FitSettings, fit_patient
-from medgp.training.prior_file import parse_prior, prior_text
-from medgp.training.workers import open_workers
+from medgp.training.paper import fit as paper
+from medgp.training.paper import patient_fit
+from medgp.training.paper.fit import fit_stays, prior_from_fits, train_paper
+from medgp.training.paper.fit_cache import read_fit
+from medgp.training.paper.inputs import TYPICAL, earliest
+from medgp.training.paper.patient_fit import FitSettings, fit_patient
+from medgp.training.workers.local import open_workers
 
 CATALOGUE = default_catalogue().subset(["INR", "PT"])
 SMALL = {"bases": 1, "rank": 2, "starts": 5}

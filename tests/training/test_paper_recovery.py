@@ -5,9 +5,9 @@ import pytest
 
 from medgp.gp.kernel import Kernel
 from medgp.records import Catalogue, Cohort, Covariate, Record
-from medgp.training.paper import fit_stays, prior_from_fits
-from medgp.training.patient_fit import FitSettings
-from medgp.training.workers import open_workers
+from medgp.training.paper.fit import fit_stays, prior_from_fits
+from medgp.training.paper.patient_fit import FitSettings
+from medgp.training.workers.local import open_workers
 
 # a and b share a daily rhythm; c and d drift in opposite directions. Nothing else is related.
 CATALOGUE = Catalogue([Covariate(name) for name in "abcd"])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from medgp.gp.online import impute_online
+from medgp.model.prior_file import load_prior
 from medgp.records import default_catalogue, read
-from medgp.training.prior_file import load_prior
 
 
 def test_it_has_the_papers_size():

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 
 import medgp
 from medgp import Catalogue, Cohort, Covariate, Kernel, MedGPError, Record
-from medgp.training import pooled_checkpoint
-from medgp.training.pooled import train_pooled
-from medgp.training.pooled_data import Pool
-from medgp.training.pooled_loss import Task, shard_loss
-from medgp.training.pooled_model import start
-from medgp.training.pooled_recipe import Basis, Recipe
-from medgp.training.prior_file import prior_text
+from medgp.model.prior_file import prior_text
+from medgp.training.pooled import checkpoint
+from medgp.training.pooled.data import Pool
+from medgp.training.pooled.fit import train_pooled
+from medgp.training.pooled.loss import Task, shard_loss
+from medgp.training.pooled.parameters import start
+from medgp.training.pooled.recipe import Basis, Recipe
 
 CATALOGUE = Catalogue(Covariate(name, limits=(1e-6, 1e6)) for name in "abc")
 # In logs, a and b move together over 20 hours, and c has a rhythm of its own.
@@ -105,7 +105,7 @@ def test_sources_may_have_different_covariates():
 
 
 def test_an_interrupted_run_resumes_to_the_same_prior(tmp_path, monkeypatch):
-    monkeypatch.setattr(pooled_checkpoint, "_EVERY_SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "_EVERY_SECONDS", 0)
     cohort, recipe, seen = simulated(5, 8), replace(SMALL, steps=10), []
 
     def interrupt(done, total):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import iqr, norm
 
 from medgp.gp.kernel import Kernel
-from medgp.training.population import (
+from medgp.training.paper.population import (
     PatientKernel,
     decompose,
     density_weighted_mean,

@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from medgp.errors import MedGPError
-from medgp.training.workers import open_workers
+from medgp.training.workers.local import open_workers
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -47,6 +47,6 @@ def test_blas_runs_on_one_thread_inside_tasks():
 def test_bad_settings_say_what_to_do(monkeypatch):
     with pytest.raises(MedGPError, match="at least 1"), open_workers(jobs=0):
         pass
-    monkeypatch.setitem(sys.modules, "medgp.training.workers_dask", None)
+    monkeypatch.setitem(sys.modules, "medgp.training.workers.cluster", None)
     with pytest.raises(MedGPError, match="cluster extra"), open_workers("tcp://127.0.0.1:8786"):
         pass

@@ -18,6 +18,8 @@ from medgp.dashboard.components import component, plotly_loader
 from medgp.dashboard.replay.scene import BLOCK, Json, Scene
 from medgp.errors import MedGPError
 
+__all__ = ["Json", "Position", "Scene", "follow_browser", "mount"]
+
 _SHARED = (
     *("clinic.css", "replay.css", "dom.js"),
     *("axes.js", "marks.js", "figure.js", "paint.js", "legend.js", "timeline.js"),

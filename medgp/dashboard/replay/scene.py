@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from medgp.gp.kernel import Floats
-from medgp.monitor import Monitor, wording
-from medgp.monitor.readings import Result
-from medgp.monitor.review import Curve, Review, by_covariate, curves
-from medgp.monitor.review_trials import with_trials
-from medgp.plots import theme, timeline
+from medgp.bedside import Curve, Result, Review, by_covariate, curves, with_trials, wording
+from medgp.gp import Floats
+from medgp.monitor import Monitor
+from medgp.plots import stay_charts, theme
 
 MOST_FRAMES = 1500
 BLOCK = 24  # The estimate line is sent this many frames at a time.
@@ -58,10 +56,10 @@ class Scene:
         """Everything but the estimates. The browser shows each part once its time has come."""
         review = self.review
         covariates = [review.catalogue[name] for name in self.names]
-        tops = timeline.panel_tops(covariates, self.panel_height, timeline.GROUP_GAP)
+        tops = stay_charts.panel_tops(covariates, self.panel_height, stay_charts.GROUP_GAP)
         results = review.results
         total = tops[-1] + self.panel_height
-        layout = timeline.timeline_layout(total)
+        layout = stay_charts.charts_layout(total)
         layout["yaxis"] |= {"range": [total, 0], "visible": False}  # See web/figure.js.
         layout["xaxis"]["showticklabels"] = False
         layout["height"] -= layout["margin"]["t"]
@@ -79,8 +77,8 @@ class Scene:
             "block": BLOCK,
             "panelHeight": self.panel_height,
             "layout": layout,
-            "styles": timeline.STYLES,
-            "markers": timeline.MARKERS,
+            "styles": stay_charts.STYLES,
+            "markers": stay_charts.MARKERS,
             "arrows": wording.ARROWS,
             "config": CONFIG,
         }
@@ -96,9 +94,9 @@ class Scene:
             "hindsight": "Hindsight",
             "trial": "What-if value",
         }
-        hover = {role: timeline.hover_template(covariate, kind) for role, kind in lines.items()}
-        hover["measured"] = timeline.hover_template(covariate, "Measured", as_text=True)
-        hover["later"] = timeline.hover_template(covariate, "Measured later", as_text=True)
+        hover = {role: stay_charts.hover_template(covariate, kind) for role, kind in lines.items()}
+        hover["measured"] = stay_charts.hover_template(covariate, "Measured", as_text=True)
+        hover["later"] = stay_charts.hover_template(covariate, "Measured later", as_text=True)
         return {
             "name": name,
             "fullName": covariate.full_name,
@@ -111,7 +109,7 @@ class Scene:
             "hover": hover,
             "time": results["time"].tolist(),
             "value": results["value"].tolist(),
-            "text": timeline.result_texts(covariate, results),
+            "text": stay_charts.result_texts(covariate, results),
             "flag": results["flag"].tolist(),
             "surprise": np.flatnonzero(results["surprise"]).tolist(),
         }

@@ -15,7 +15,7 @@ function flagClass(flag) {
   return ["normal", "abnormal", "critical"][Math.abs(flag)];
 }
 
-// These two follow monitor/wording.py.
+// These two follow bedside/wording.py.
 function age(hours) {
   if (hours < 1 / 60) return "just now";
   if (hours < 0.99) return `${Math.round(hours * 60)} min ago`;

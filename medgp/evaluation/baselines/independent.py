@@ -15,8 +15,7 @@ from medgp.evaluation.baselines.univariate import (
     single_output_kernel,
 )
 from medgp.evaluation.folds import Fold
-from medgp.gp import dense
-from medgp.gp.kernel import Floats, Kernel
+from medgp.gp import Floats, Kernel, dense
 from medgp.records import Covariate
 
 START_SCALES_HOURS = (6, 24, 72, 300)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medgp.evaluation.baselines.naive import last_known
-from medgp.gp.kernel import Floats
+from medgp.gp import Floats
 from medgp.records import Record
 
 LAGS = 3

@@ -26,7 +26,7 @@ from medgp.evaluation.baselines.univariate import (
     single_output_kernel,
 )
 from medgp.evaluation.folds import Fold
-from medgp.gp.kernel import Floats, Kernel
+from medgp.gp import Floats, Kernel
 from medgp.records import Covariate
 
 SUBTYPES = (1, 3, 10)

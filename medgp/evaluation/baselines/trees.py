@@ -16,8 +16,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from medgp.evaluation.baselines.lag_features import lag_features
 from medgp.evaluation.folds import Fold
 from medgp.evaluation.scores import MISS_RATE
-from medgp.gp.kernel import Floats
-from medgp.monitor.precision import as_reported
+from medgp.gp import Floats
+from medgp.monitor import as_reported
 from medgp.records import Catalogue, Covariate, Record
 
 LEAVES = (6, 16)

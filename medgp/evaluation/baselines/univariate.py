@@ -10,8 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from medgp.evaluation.folds import Fold, all_records
 from medgp.evaluation.scores import MISS_RATE, TASKS
-from medgp.gp import dense
-from medgp.gp.kernel import Floats, Kernel
+from medgp.gp import Floats, Kernel, dense
 from medgp.records import Covariate, Record
 
 # A kernel of a few parameters is settled long before this many values.

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 
-from medgp.records.intake import Intake
+from medgp.records.ingest import Intake
 from medgp.records.readers import challenge, eicu, fhir, meds, mimic, omop, original, table
-from medgp.records.source import Source
+from medgp.records.readers.columns import ROLES
+from medgp.records.tables import SourceFiles
 
-Reader = Callable[[Source, Intake], None]
+__all__ = ["READERS", "ROLES", "Reader", "table"]
+
+Reader = Callable[[SourceFiles, Intake], None]
 
 # In order of precedence, the most specific first.
-READERS: dict[str, tuple[Callable[[Source], bool], Reader]] = {
+READERS: dict[str, tuple[Callable[[SourceFiles], bool], Reader]] = {
     "mimic": (mimic.recognises, mimic.read),
     "eicu": (eicu.recognises, eicu.read),
     "omop": (omop.recognises, omop.read),

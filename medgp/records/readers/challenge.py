@@ -7,34 +7,31 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from medgp.records.files import File
-from medgp.records.intake import Intake
-from medgp.records.numbers import parse_numbers
+from medgp.records.files import File, opening
+from medgp.records.ingest import Intake
+from medgp.records.parsing import duration_hours, parse_numbers
 from medgp.records.readers import table
 from medgp.records.readers.columns import header_score
-from medgp.records.rows import Rows, key_of, mapped
-from medgp.records.source import Source, has_headings
-from medgp.records.text import opening
-from medgp.records.times import duration_hours
+from medgp.records.tables import Rows, SourceFiles, has_headings, key_of, mapped
 
 _COLUMNS_2012 = {"time": "Time", "item": "Parameter", "value": "Value"}
 _OPENING_2012 = re.compile(r"(?i)\bparameter\b[\s\S]{1,200}?\brecordid\b")
 _OPENING_2019 = re.compile(r"(?i)\bo2sat\b.*?\biculos\b|\biculos\b.*?\bo2sat\b")
 
 
-def _files(source: Source, pattern: re.Pattern[str]) -> list[File]:
+def _files(source: SourceFiles, pattern: re.Pattern[str]) -> list[File]:
     return [file for file in source.table_files() if pattern.search(opening(file))]
 
 
-def recognises_2012(source: Source) -> bool:
+def recognises_2012(source: SourceFiles) -> bool:
     return any(_OPENING_2012.search(opening(file)) for file in source.table_files())
 
 
-def recognises_2019(source: Source) -> bool:
+def recognises_2019(source: SourceFiles) -> bool:
     return any(_OPENING_2019.search(opening(file)) for file in source.table_files())
 
 
-def read_2012(source: Source, intake: Intake) -> None:
+def read_2012(source: SourceFiles, intake: Intake) -> None:
     intake.name = "PhysioNet Challenge 2012"
     intake.credit = (
         "PhysioNet/Computing in Cardiology Challenge 2012. Silva et al., Computing in Cardiology "
@@ -63,7 +60,7 @@ def _spread_record_ids(rows: Rows, current: str) -> str:
     return names[-1]
 
 
-def read_2019(source: Source, intake: Intake) -> None:
+def read_2019(source: SourceFiles, intake: Intake) -> None:
     intake.name = "PhysioNet Challenge 2019"
     intake.credit = (
         "PhysioNet/Computing in Cardiology Challenge 2019. Reyna et al., PhysioNet, "

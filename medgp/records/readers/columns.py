@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 
 from medgp.errors import MedGPError
 from medgp.records.export import unescape
-from medgp.records.labels import Labels
-from medgp.records.rows import key_of
-from medgp.records.tables import HeaderScore, Table
+from medgp.records.parsing import Labels
+from medgp.records.tables import HeaderScore, Table, key_of
 
 _STAYS = (
     "hadm_id admission_id encounter_id encounter visit_id visit_occurrence_id stay_id stay "

@@ -9,10 +9,9 @@ import numpy as np
 
 from medgp.errors import MedGPError
 from medgp.records.files import disk_file
-from medgp.records.intake import Intake, id_column
-from medgp.records.numbers import best_result, parse_numbers
-from medgp.records.rows import Rows
-from medgp.records.source import Source
+from medgp.records.ingest import Intake, id_column
+from medgp.records.parsing import best_result, parse_numbers
+from medgp.records.tables import Rows, SourceFiles
 
 _STAY = {"stay_id": "patientunitstayid"}
 # For each long table, its required and its optional columns.
@@ -41,12 +40,12 @@ _DEMO_CREDIT = (
 )
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     files = [file for name in (*_LONG, *_WIDE) for file in source.named(name)[:1]]
     return any("patientunitstayid" in source.headings(file) for file in files)
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     intake.units_known = True
     _describe_stays(source, intake)
     if not intake.persons:
@@ -57,7 +56,7 @@ def read(source: Source, intake: Intake) -> None:
         _read_wide(source, intake, name)
 
 
-def describe_export(source: Source, intake: Intake) -> None:
+def describe_export(source: SourceFiles, intake: Intake) -> None:
     """An export by stay names no people, but folds need them: look in a patient table beside it."""
     path = source.files[0].on_disk
     if path is None or intake.persons:
@@ -77,7 +76,7 @@ def describe_export(source: Source, intake: Intake) -> None:
         intake.account.note("People and diagnoses come from the eICU tables beside the file.")
 
 
-def _describe_stays(source: Source, intake: Intake) -> None:
+def _describe_stays(source: SourceFiles, intake: Intake) -> None:
     intake.name = "eICU"
     if source.has_open_licence():
         intake.name, intake.credit = "eICU demo", _DEMO_CREDIT
@@ -89,7 +88,7 @@ def _describe_stays(source: Source, intake: Intake) -> None:
 
 
 def _read_long(
-    source: Source,
+    source: SourceFiles,
     intake: Intake,
     name: str,
     required: Mapping[str, str],
@@ -107,7 +106,7 @@ def _read_long(
         _add(rows, intake)
 
 
-def _read_wide(source: Source, intake: Intake, name: str) -> None:
+def _read_wide(source: SourceFiles, intake: Intake, name: str) -> None:
     required = _STAY | {"time": "observationoffset"}
     for table in source.database_tables(name, required.values()):
         found = {

@@ -12,14 +12,11 @@ import pyarrow as pa
 
 from medgp.errors import MedGPError
 from medgp.records.account import Example
-from medgp.records.files import File
-from medgp.records.intake import NOT_IN_CATALOGUE, Intake, id_column
+from medgp.records.files import File, opening
+from medgp.records.ingest import NOT_IN_CATALOGUE, Intake, Visits, id_column
+from medgp.records.parsing import is_unit
 from medgp.records.readers.fhir_files import Resource, at, kind_of, objects, resources, text_at
-from medgp.records.rows import Rows, mapped, shortened
-from medgp.records.source import Source
-from medgp.records.text import opening
-from medgp.records.units import is_unit
-from medgp.records.visits import Visits
+from medgp.records.tables import Rows, SourceFiles, mapped, shortened
 
 _SUFFIXES = (".json", ".ndjson", ".jsonl")
 _OBSERVED = ["person", "stay_id", "time", "revised", "status"]
@@ -27,14 +24,14 @@ _OBSERVED += ["value", "unit", "comparator", "low", "high"]
 _ENCOUNTERED = ["stay_id", "person", "admission", "discharge"]
 
 
-def _files(source: Source) -> list[File]:
+def _files(source: SourceFiles) -> list[File]:
     if source.lone:
         looks_like_json = re.match(r'\s*(\{\s*"|\[\s*\{)', opening(source.files[0]))
         return source.files if looks_like_json or source.files[0].suffix in _SUFFIXES else []
     return [file for file in source.files if file.suffix in _SUFFIXES]
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     """In a folder, JSON may be mere metadata, so some of it must be FHIR."""
     files = _files(source)
     if source.lone or not source.table_files():
@@ -73,7 +70,7 @@ class _Export:
         return self.identifiers.get(encounter, encounter)
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     intake.name = "FHIR"
     files = _files(source)
     source.used.update(files)

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from medgp.errors import MedGPError
-from medgp.records.files import File
-from medgp.records.intake import Intake
-from medgp.records.rows import key_of
-from medgp.records.text import opening, text_blocks, whole_text
+from medgp.records.files import File, opening, text_blocks, whole_text
+from medgp.records.ingest import Intake
+from medgp.records.tables import key_of
 
 Resource = dict[str, Any]
 

@@ -10,15 +10,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from medgp.records.columnar import parquet_lists, parquet_table
 from medgp.records.files import File
-from medgp.records.intake import Intake, id_column
-from medgp.records.numbers import best_result, is_censored
-from medgp.records.rows import as_text, mapped
-from medgp.records.source import Source, has_headings
-from medgp.records.tables import Table
-from medgp.records.units import is_unit
-from medgp.records.visits import Visits
+from medgp.records.ingest import Intake, Visits, id_column
+from medgp.records.parsing import best_result, is_censored, is_unit
+from medgp.records.tables import (
+    SourceFiles,
+    Table,
+    as_text,
+    has_headings,
+    mapped,
+    parquet_lists,
+    parquet_table,
+)
 
 _REQUIRED = {"person": "subject_id|patient_id", "time": "time", "item": "code"}
 _REQUIRED |= {"value": "numeric_value"}
@@ -29,16 +32,16 @@ _EVENTS = ("HOSPITAL_ADMISSION", "HOSPITAL_DISCHARGE", "ED_REGISTRATION", "ED_OU
 _HANDOVER = 6 * 3600
 
 
-def _shards(source: Source) -> list[File]:
+def _shards(source: SourceFiles) -> list[File]:
     parquets = [file for file in source.table_files() if file.start.startswith(b"PAR1")]
     return [f for f in parquets if len(parquet_table(f).positions({}, _REQUIRED)) == len(_REQUIRED)]
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     return bool(_shards(source))
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     intake.name = "MEDS"
     tables = source.tables(_shards(source), has_headings(_REQUIRED.values()))
     parents = _parent_codes(source)
@@ -81,7 +84,7 @@ def _label(code: str, parents: list[str], intake: Intake) -> int:
     return labels.by_name(parts[1] if measured else parts[0])
 
 
-def _parent_codes(source: Source) -> dict[str, list[str]]:
+def _parent_codes(source: SourceFiles) -> dict[str, list[str]]:
     source.used.update(file for file in source.files if file.path.parent.name == "metadata")
     parents: dict[str, list[str]] = {}
     for file in source.named("codes"):

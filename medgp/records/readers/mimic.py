@@ -6,11 +6,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from medgp.errors import MedGPError
-from medgp.records.intake import WITHDRAWN, Intake, id_column
-from medgp.records.numbers import best_result, is_censored, parse_numbers
-from medgp.records.rows import as_text, joined, mapped
-from medgp.records.source import Source
-from medgp.records.visits import Visits
+from medgp.records.ingest import WITHDRAWN, Intake, Visits, id_column
+from medgp.records.parsing import best_result, is_censored, parse_numbers
+from medgp.records.tables import SourceFiles, as_text, joined, mapped
 
 _EVENTS = ("labevents", "chartevents")
 _REQUIRED = {"stay_id": "hadm_id", "item": "itemid", "time": "charttime", "value": "valuenum|value"}
@@ -25,12 +23,12 @@ _DEMO_CREDITS = {
 }
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     """One events file on its own is read as a plain table."""
     return not source.lone and any(map(source.named, _EVENTS))
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     intake.units_known = True
     visits = _read_admissions(source, intake)
     for rows in source.rows(
@@ -64,7 +62,7 @@ def read(source: Source, intake: Intake) -> None:
             intake.add(rows)
 
 
-def _read_admissions(source: Source, intake: Intake) -> Visits:
+def _read_admissions(source: SourceFiles, intake: Intake) -> Visits:
     required = {"stay_id": "hadm_id", "person": "subject_id", "admission": "admittime"}
     optional = {"discharge": "dischtime", "arrival": "edregtime", "third": "row_id"}
     parts = list(source.rows("admissions", required, optional))
@@ -86,7 +84,7 @@ def _read_admissions(source: Source, intake: Intake) -> Visits:
     return Visits(intake, stay, person, admitted, discharged, arrived, strict=True)
 
 
-def _item_names(source: Source, intake: Intake) -> dict[str, str]:
+def _item_names(source: SourceFiles, intake: Intake) -> dict[str, str]:
     """Names of chart items and blood tests, if some covariate has no item ids to go by."""
     names: dict[str, str] = {}
     source.used.update(source.named("d_items"), source.named("d_labitems"))

@@ -7,12 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from medgp.records.files import File
-from medgp.records.intake import Intake, id_column
-from medgp.records.numbers import best_result
-from medgp.records.rows import Rows, as_text, joined, mapped
-from medgp.records.source import Source, has_headings
-from medgp.records.tables import Table
-from medgp.records.visits import Visits
+from medgp.records.ingest import Intake, Visits, id_column
+from medgp.records.parsing import best_result
+from medgp.records.tables import Rows, SourceFiles, Table, as_text, has_headings, joined, mapped
 
 _CONCEPT = {"concept": "measurement_concept_id"}
 _REQUIRED = _CONCEPT | {"person": "person_id", "value": "value_as_number"}
@@ -38,15 +35,15 @@ _UNITS = {
 }  # fmt: skip
 
 
-def _files(source: Source) -> list[File]:
+def _files(source: SourceFiles) -> list[File]:
     return source.files if source.lone else source.named("measurement")
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     return any("measurementconceptid" in source.headings(file) for file in _files(source))
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     intake.name = "OMOP"
     visits = _read_visits(source, intake)
     stay = {"stay_id": "person_id" if intake.options.by_person else "visit_occurrence_id"}
@@ -117,7 +114,7 @@ def _complete_times(rows: Rows) -> None:
         rows["time"] = pc.if_else(absent, date, time)
 
 
-def _read_visits(source: Source, intake: Intake) -> Visits:
+def _read_visits(source: SourceFiles, intake: Intake) -> Visits:
     required = {"stay_id": "visit_occurrence_id", "person": "person_id"}
     optional = {"admission": "visit_start_datetime", "first_day": "visit_start_date"}
     optional |= {"discharge": "visit_end_datetime", "last_day": "visit_end_date"}

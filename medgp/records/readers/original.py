@@ -8,22 +8,20 @@ import numpy as np
 import pyarrow as pa
 
 from medgp.errors import MedGPError
-from medgp.records.files import File
-from medgp.records.intake import Intake
-from medgp.records.numbers import parse_numbers
-from medgp.records.rows import Rows, joined
-from medgp.records.source import Source
-from medgp.records.text import whole_text
+from medgp.records.files import File, whole_text
+from medgp.records.ingest import Intake
+from medgp.records.parsing import parse_numbers
+from medgp.records.tables import Rows, SourceFiles, joined
 
 _NAME = re.compile(r"feature(\d+)\.txt", re.IGNORECASE)
 _FILES_AT_ONCE = 5000
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     return any(_NAME.fullmatch(file.path.name) for file in source.files)
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     intake.name = "original MedGP folder"
     intake.units_known = intake.account.files_name_patients = True
     files = [file for file in source.files if _NAME.fullmatch(file.path.name)]

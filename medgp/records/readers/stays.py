@@ -11,12 +11,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from medgp.errors import MedGPError
-from medgp.records.intake import Intake, clean_id, id_column, ids
-from medgp.records.numbers import parse_numbers
+from medgp.records.ingest import Intake, clean_id, id_column, ids
+from medgp.records.parsing import holds_timestamps, parse_numbers, unix_seconds
 from medgp.records.readers.columns import Columns
-from medgp.records.rows import Rows, distinct, key_of, mapped
-from medgp.records.tables import Table
-from medgp.records.times import holds_timestamps, unix_seconds
+from medgp.records.tables import Rows, Table, distinct, key_of, mapped
 
 _CHOOSE = "--column patient_id=HEADING"
 

@@ -11,18 +11,24 @@ import numpy as np
 import pyarrow.compute as pc
 
 from medgp.errors import MedGPError
-from medgp.records import limits
 from medgp.records.catalogue_file import default_catalogue
-from medgp.records.intake import Intake
-from medgp.records.numbers import best_result
+from medgp.records.files import limits
+from medgp.records.ingest import Intake
+from medgp.records.parsing import best_result, is_unit, read_time
 from medgp.records.readers import eicu
 from medgp.records.readers.columns import Columns, find_columns, header_score, missing_column
 from medgp.records.readers.stays import describe_stays, find_stays, instants, name_by_folder
-from medgp.records.rows import Rows, as_text, distinct, joined, key_of, mapped, shortened
-from medgp.records.source import Source
-from medgp.records.tables import Table
-from medgp.records.times import read_time
-from medgp.records.units import is_unit
+from medgp.records.tables import (
+    Rows,
+    SourceFiles,
+    Table,
+    as_text,
+    distinct,
+    joined,
+    key_of,
+    mapped,
+    shortened,
+)
 
 # The intake's names for the roles that a user knows by those of the canonical table.
 _KEYS = {"patient_id": "stay_id", "person_id": "person", "covariate": "item", "number": "numeric"}
@@ -33,11 +39,11 @@ _RANGE = r"^\s*(?:(?P<low>[\d.,]+)\s*(?:-|–|to)|<=?)\s*(?P<high>[\d.,]+)"
 _NOT_BLOOD = re.compile("(?i)urin|csf|spinal|fluid|stool|pleura|ascit|periton|synov|dialys|sweat")
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: SourceFiles) -> bool:
     return bool(source.table_files())
 
 
-def read(source: Source, intake: Intake) -> None:
+def read(source: SourceFiles, intake: Intake) -> None:
     score = header_score(intake.labels, intake.options.columns)
     tables = source.tables(source.table_files(), score)
     if not tables:

@@ -1,0 +1,39 @@
+"""An explanation by draw.
+
+Values from one sample, such as hemoglobin, hematocrit and red cell count, say nearly the same,
+so their single effects can be large and opposite. Their sum is what the sample taught the model.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from medgp.bedside.readings import Result
+from medgp.monitor import Explanation
+from medgp.records import Catalogue
+
+
+class Cause(NamedTuple):
+    """One panel's values at one time, and their summed effect in clinical units."""
+
+    label: str
+    time: float
+    effect: float
+    values: tuple[Result, ...]
+
+
+def causes(explanation: Explanation, catalogue: Catalogue, name: str, count: int) -> list[Cause]:
+    """The draws that moved the estimate of `name` most, greatest first."""
+    parts = explanation.parts
+    panel = parts["covariate"].map({c.name: c.panel or c.name for c in catalogue}).rename("panel")
+    effects = parts["effect"].groupby([parts["time"], panel]).sum()
+    found = []
+    for time, drawn in effects.abs().nlargest(count).index:
+        rows = parts[(parts["time"] == time) & (panel == drawn)]
+        values = tuple(map(Result, rows["time"], rows["covariate"], rows["value"]))
+        own = [value for value in values if value.name == name or len(values) == 1]
+        label = own[0].text(catalogue) if own else drawn
+        if own and len(values) > 1:
+            label += " and its panel"
+        found.append(Cause(label, time, float(rows["effect"].sum()), values))
+    return found

@@ -1,0 +1,45 @@
+"""The card that says what a prior was trained on, and its limits."""
+
+from __future__ import annotations
+
+import streamlit as st
+
+from medgp.dashboard.text import counted, plain
+from medgp.model import Prior, TrainingSource
+
+METHODS = {
+    "paper": "The paper's method: one fit a patient, then clustered",
+    "pooled": "Pooled: one fit to all patients",
+}
+
+
+def render(label: str, prior: Prior) -> None:
+    provenance = prior.provenance
+    with st.container(border=True, key="prior_card"):
+        about, sources, limits = st.columns([4, 4, 5], gap="medium")
+        with about:
+            description = plain(provenance.description)
+            st.markdown(f"**Prior: {plain(label)}**  \n{description}")
+            st.caption(summary(prior))
+        with sources:
+            lines = [_source_line(source) for source in provenance.sources]
+            st.markdown("  \n".join(["**Trained on**", *(lines or ["The file does not say."])]))
+            with st.popover("Credit and settings", type="tertiary"):
+                for source in provenance.sources:
+                    if source.credit:
+                        st.markdown(f"**{plain(source.name)}**: {plain(source.credit)}")
+                st.text("\n".join(f"{key}: {value}" for key, value in provenance.settings.items()))
+        limits.markdown(f"**Limits**  \n{plain(provenance.limits)}")
+
+
+def summary(prior: Prior) -> str:
+    """The method and the size, as Markdown."""
+    bases, covariates, rank = prior.kernel.A.shape
+    method = METHODS.get(prior.provenance.method, prior.provenance.method)
+    size = f"{counted(bases, 'basis kernel')} of rank {rank}, {counted(covariates, 'covariate')}"
+    return f"{plain(method)}. {size}."
+
+
+def _source_line(source: TrainingSource) -> str:
+    name = plain(source.name) + (" (simulated)" if source.simulated else "")
+    return f"{name}: {counted(source.stays, 'stay')}, {counted(source.observations, 'value')}"

@@ -1,0 +1,119 @@
+"""Start the dashboard's server, with the same protections whichever way it is started."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import threading
+import tomllib
+import traceback
+import webbrowser
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from starlette.middleware import Middleware
+
+from medgp.dashboard import navigation
+from medgp.dashboard.server import access
+from medgp.dashboard.server.guard import RequestGuard
+from medgp.dashboard.server.page_routes import page_routes
+from medgp.dashboard.widgets import show_error
+from medgp.errors import MedGPError
+
+DASHBOARD = Path(__file__).parent.parent
+ERROR_LOGGER = "streamlit.error_util"
+
+
+def serve(policy: access.Policy, port: int | None, secrets: Path | None, browser: bool) -> None:
+    """Serve the installed package until interrupted."""
+    access.enforce(policy)
+    app = st.App(DASHBOARD / "entry.py", **protections(browser))
+    app.run(config=streamlit_settings(policy, port, secrets))
+
+
+def streamlit_settings(
+    policy: access.Policy, port: int | None, secrets: Path | None
+) -> dict[str, Any]:
+    """Settings that outrank any config.toml on the machine."""
+    shipped = tomllib.loads((DASHBOARD / "assets" / "streamlit.toml").read_text(encoding="utf-8"))
+    return dict(_dotted(shipped)) | {
+        "server.address": policy.address,
+        "server.allowedHosts": list(policy.hosts),
+        "server.port": port,
+        "secrets.files": [str(secrets.resolve())] if secrets else [],
+    }
+
+
+def protections(browser: bool = True) -> dict[str, Any]:
+    """Arguments for `st.App`. Exits if Streamlit's settings would expose the records."""
+    try:
+        policy = access.policy_in_force()
+    except MedGPError as error:
+        sys.exit(f"Error: {error}")
+    access.enforce(policy)
+    logging.getLogger(ERROR_LOGGER).addFilter(withhold_exception_message)
+
+    @asynccontextmanager
+    async def announce(_: object) -> AsyncIterator[None]:
+        url = _url(policy)
+        print(f"MedGP is at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
+        if browser and _has_desktop():
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        yield
+
+    return {
+        "middleware": [Middleware(RequestGuard, hosts=policy.hosts)],
+        "routes": page_routes(navigation.ICONS),
+        "lifespan": announce,
+        "on_script_error": _explain_failure,
+    }
+
+
+def withhold_exception_message(record: logging.LogRecord) -> bool:
+    """Log an exception's type and place but not its message, which may quote an id or a value."""
+    if record.exc_info and (error := record.exc_info[1]):
+        frames = "".join(traceback.format_tb(error.__traceback__))
+        record.msg = f"A page failed with {type(error).__name__} (message withheld):\n{frames}"
+        record.args, record.exc_info, record.exc_text = (), None, None
+    return True
+
+
+def _explain_failure(error: Exception) -> bool:
+    if isinstance(error, MedGPError):
+        show_error(error)
+    else:
+        show_error(
+            f"MedGP could not draw this part of the page ({type(error).__name__}).",
+            "Your records are unchanged. Try another patient or prior, or reload the page. "
+            "The server's log says where it failed.",
+        )
+    return True
+
+
+def _url(policy: access.Policy) -> str:
+    host = "localhost" if access.is_wildcard(policy.address) else policy.address
+    scheme = "https" if st.get_option("server.sslCertFile") else "http"
+    base = st.get_option("server.baseUrlPath").strip("/")
+    host = f"[{host}]" if ":" in host else host
+    return f"{scheme}://{host}:{st.get_option('server.port')}/{base}".rstrip("/")
+
+
+def _has_desktop() -> bool:
+    """Without a desktop, `webbrowser` would start a text browser in the server's terminal."""
+    if os.environ.get("BROWSER"):
+        return True
+    if sys.platform in ("darwin", "win32"):
+        return "SSH_CONNECTION" not in os.environ
+    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

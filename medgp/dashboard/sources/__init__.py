@@ -1,0 +1,25 @@
+"""What the operator offers to every browser session: records, priors and saved results."""
+
+from medgp.dashboard.sources.follow import FollowedSource
+from medgp.dashboard.sources.offered import (
+    WARD,
+    Offer,
+    RecordSource,
+    catalogue_for,
+    check_match,
+    offer,
+    on_offer,
+    unused_label,
+)
+
+__all__ = [
+    "WARD",
+    "FollowedSource",
+    "Offer",
+    "RecordSource",
+    "catalogue_for",
+    "check_match",
+    "offer",
+    "on_offer",
+    "unused_label",
+]

@@ -1,0 +1,141 @@
+"""The prior file: versioned JSON."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar, get_type_hints
+
+import numpy as np
+
+from medgp.atomic import atomic_write
+from medgp.errors import MedGPError
+from medgp.gp import Kernel
+from medgp.model.bands import Bands
+from medgp.model.personalisation import Noise, Persistence
+from medgp.model.prior import Cluster, Prior, Provenance, TrainingSource
+from medgp.model.transform import Transform
+from medgp.records import Catalogue, Covariate
+from medgp.shipped import data_dir
+
+FORMAT = "medgp-prior"
+VERSION = 1
+METHODS = ("paper", "pooled")
+LARGEST_FILE_BYTES = 200_000_000
+_POOLED_PARTS: dict[str, type[Any]] = {"noise": Noise, "persistence": Persistence, "bands": Bands}
+
+Plain = TypeVar("Plain", TrainingSource, Provenance)
+
+
+def shipped_priors() -> list[str]:
+    """The names that `load_prior` knows, `default` first."""
+    names = (path.stem for path in (data_dir() / "priors").glob("*.json"))
+    return sorted(names, key=lambda name: (name != "default", name))
+
+
+def load_prior(name: str | os.PathLike[str] = "default") -> Prior:
+    """A shipped prior by its name, or any prior from its file."""
+    shipped = shipped_priors()
+    path = data_dir() / "priors" / f"{name}.json" if name in shipped else Path(name)
+    if not path.is_file():
+        raise MedGPError(f"{name}: no such prior file; the shipped priors are {', '.join(shipped)}")
+    with path.open("rb") as file:
+        return parse_prior(file.read(LARGEST_FILE_BYTES + 1), str(name))
+
+
+def save_prior(prior: Prior, path: str | os.PathLike[str]) -> None:
+    """Write the prior; an earlier file stays whole if this fails."""
+    atomic_write(Path(path), prior_text(prior))
+
+
+def prior_text(prior: Prior) -> str:
+    """The prior as JSON, one line for each part."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "provenance": asdict(prior.provenance),
+        "covariates": [covariate.to_dict() for covariate in prior.catalogue],
+        "transform": asdict(prior.transform),
+        "kernel": asdict(prior.kernel),
+        "clusters": [asdict(cluster) for cluster in prior.clusters],
+        **{name: getattr(prior, name) and asdict(getattr(prior, name)) for name in _POOLED_PARTS},
+    }
+    parts = (
+        f'"{key}": {json.dumps(part, allow_nan=False, default=lambda array: array.tolist())}'
+        for key, part in document.items()
+    )
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def parse_prior(content: bytes, label: str) -> Prior:
+    """The prior in a file's content; `label` names the file in errors."""
+    try:
+        if len(content) > LARGEST_FILE_BYTES:
+            raise MedGPError(f"it is larger than {LARGEST_FILE_BYTES // 10**6} MB")
+        return _prior(json.loads(content, parse_constant=_refuse_constant))
+    except json.JSONDecodeError as error:
+        cause = f"damaged JSON at line {error.lineno}, column {error.colno} ({error.msg})"
+    except UnicodeDecodeError:
+        cause = "it is not JSON text"
+    except KeyError as error:
+        cause = f"the entry {error} is missing"
+    except MedGPError as error:
+        cause = str(error)
+    except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        cause = f"an entry has the wrong type or shape ({error})"
+    raise MedGPError(f"{label}: cannot use this prior: {cause}")
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise MedGPError(f"it holds a non-finite number ({name})")
+
+
+def _prior(document: Any) -> Prior:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise MedGPError("it is not a MedGP prior file")
+    version = document["version"]
+    if isinstance(version, int) and version > VERSION:
+        raise MedGPError(
+            f"its format version {version} is newer than this release's {VERSION}; upgrade MedGP"
+        )
+    if version != VERSION:
+        raise MedGPError(f"unknown format version {version!r}")
+    origin = document["provenance"]
+    sources = tuple(_plain(TrainingSource, source) for source in origin["sources"])
+    provenance = _plain(Provenance, {**origin, "sources": sources})
+    if provenance.method not in METHODS:
+        raise MedGPError(f"unknown training method {provenance.method!r}")
+    pooled = {
+        name: None if document[name] is None else kind(**_entries(kind, document[name]))
+        for name, kind in _POOLED_PARTS.items()
+    }
+    return Prior(
+        catalogue=Catalogue([Covariate.from_dict(entry) for entry in document["covariates"]]),
+        transform=Transform(**_entries(Transform, document["transform"])),
+        kernel=Kernel(**_entries(Kernel, document["kernel"])),
+        provenance=provenance,
+        clusters=tuple(_cluster(entry) for entry in document["clusters"]),
+        **pooled,
+    )
+
+
+def _entries(kind: type, part: dict[str, Any]) -> dict[str, Any]:
+    return {field.name: part[field.name] for field in fields(kind)}
+
+
+def _plain(kind: type[Plain], part: dict[str, Any]) -> Plain:
+    """A dataclass of plain JSON values, each checked against its annotation."""
+    entries = _entries(kind, part)
+    for name, hint in get_type_hints(kind).items():
+        if not isinstance(entries[name], getattr(hint, "__origin__", hint)):
+            raise MedGPError(f"the provenance entry '{name}' has the wrong type")
+    return kind(**entries)
+
+
+def _cluster(entry: dict[str, Any]) -> Cluster:
+    members = np.array([entry["mu"], entry["v"]], dtype=float)
+    if members.ndim != 2 or not np.isfinite(members).all() or not 0 <= entry["coverage"] <= 1:
+        raise MedGPError("a kernel cluster has impossible members or coverage")
+    return Cluster(float(entry["coverage"]), *map(tuple, members.tolist()))

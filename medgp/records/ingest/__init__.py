@@ -1,0 +1,23 @@
+"""What every reader feeds: the one path that cleans, converts and accounts for each row."""
+
+from medgp.records.ingest.cleaning import clean
+from medgp.records.ingest.intake import (
+    NOT_IN_CATALOGUE,
+    WITHDRAWN,
+    Intake,
+    clean_id,
+    id_column,
+    ids,
+)
+from medgp.records.ingest.visits import Visits
+
+__all__ = [
+    "NOT_IN_CATALOGUE",
+    "WITHDRAWN",
+    "Intake",
+    "Visits",
+    "clean",
+    "clean_id",
+    "id_column",
+    "ids",
+]

@@ -1,0 +1,125 @@
+"""From what a source calls a measurement, such as "Creat (µmol/L)" or 2160-0, to its covariate."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from medgp.records.catalogue import Catalogue, Covariate
+from medgp.records.export import unescape
+from medgp.records.parsing.units import is_unit
+from medgp.records.tables import key_of
+
+# Words that leave the covariate what it is. "Urine", "ionised" and "diastolic" do not.
+_QUALIFIERS = {"serum", "plasma", "blood", "level", "count", "value", "result", "total", "lab"}
+# These do so only for a vital sign: arterial CO2 is a pressure, not bicarbonate.
+_SITES = {"arterial", "cuff", "invasive", "noninvasive", "oral", "rectal", "axillary", "tympanic"}
+_BRACKETS = re.compile(r"\((.*?)\)|\[(.*)\]")
+
+
+@dataclass(frozen=True)
+class Label:
+    """One name or code in the source. `key` is the name that matched, `unit` any that it gives."""
+
+    covariate: int
+    key: str
+    unit: str = ""
+
+
+class Labels:
+    """Numbers the labels that belong to the catalogue; any other is -1."""
+
+    def __init__(self, catalogue: Catalogue, own_names: Mapping[str, str]) -> None:
+        self.found: list[Label] = []
+        self._covariates = list(catalogue)
+        self._numbers: dict[tuple[str, str], int] = {}
+        self._by_code: dict[tuple[str, str], int] = {}
+        self._by_name: dict[str, int] = {}
+        for i, covariate in enumerate(catalogue):
+            for system, _, code in (code.partition(":") for code in covariate.codes):
+                self._by_code[system.upper(), code.strip().casefold()] = i
+            for name in (covariate.full_name, *covariate.synonyms):
+                self._by_name.setdefault(key_of(name), i)
+        # A covariate's own name outranks another's synonym, and the user's word outranks both.
+        self._by_name |= {key_of(name): i for i, name in enumerate(catalogue.names)}
+        self._by_name.pop("", None)
+        self._exact = {name: i for i, name in enumerate(catalogue.names)}
+        for name, theirs in own_names.items():
+            self._by_name[key_of(_BRACKETS.sub("", theirs))] = catalogue.index(name)
+
+    def by_name(self, text: str) -> int:
+        """A heading or a cell of a plain table: a name, or else a LOINC code."""
+        if ("", text) not in self._numbers:
+            number = self._add(self.parse(text))
+            self._numbers["", text] = number if number >= 0 else self.by_code("LOINC", text)
+        return self._numbers["", text]
+
+    def by_code(self, system: str, code: str, name: str = "") -> int:
+        """A database's code. Its `name` counts only for covariates with no code in that system."""
+        if (system, code + name) not in self._numbers:
+            key = code.strip().casefold().removesuffix(".0")
+            label = self.parse(name) if name else None
+            if (system, key) in self._by_code:
+                label = Label(self._by_code[system, key], key)
+            elif label and self._covariates[label.covariate].codes_in(system):
+                label = None
+            self._numbers[system, code + name] = self._add(label)
+        return self._numbers[system, code + name]
+
+    def covariate(self, number: int) -> Covariate:
+        return self._covariates[self.found[number].covariate]
+
+    def _add(self, label: Label | None) -> int:
+        if label is None:
+            return -1
+        if label not in self.found:
+            self.found.append(label)
+        return self.found.index(label)
+
+    def parse(self, text: str) -> Label | None:
+        """Split a name from its unit and its harmless qualifiers."""
+        text = unescape(text.strip())
+        if text in self._exact:
+            return Label(self._exact[text], key_of(text))
+        if len(text) > 200 or "++" in text:  # Ca++ is the ionised part alone.
+            return None
+        # Normalise the brackets alone: doing it to the whole would turn 10⁹ into 109.
+        text = re.sub("[（）［］]", lambda m: unicodedata.normalize("NFKC", m[0]), text)
+        notes = ["".join(groups).strip() for groups in _BRACKETS.findall(text)]
+        units = [note for note in notes if is_unit(note) and self._named(note) is None]
+        if not units and "%" not in text and (whole := self._named(text)) is not None:
+            return Label(whole, key_of(text))
+        label = self._parse_words(
+            re.split(r"[\s_,]+|(?<=\w)(?=°)", _BRACKETS.sub(" ", text).strip())
+        )
+        for note in notes:
+            if label is None or note in units or self._harmless(note, label.covariate):
+                continue
+            if self._named(note) != label.covariate:
+                return replace(label, unit=note)  # Reported later, as a unit that does not convert.
+            if note in self._exact:  # "Urea (BUN)" is BUN.
+                label = replace(label, key=key_of(note))
+        return replace(label, unit=units[0]) if label and units else label
+
+    def _named(self, text: str) -> int | None:
+        return self._by_name.get(key_of(text))
+
+    def _harmless(self, word: str, covariate: int) -> bool:
+        vital = self._covariates[covariate].group == "Vitals"
+        return not word or key_of(word) in _QUALIFIERS or (vital and key_of(word) in _SITES)
+
+    def _parse_words(self, words: list[str]) -> Label | None:
+        for end in range(len(words), 0, -1):
+            name, rest = words[:end], [word for word in words[end:] if word.lower() != "in"]
+            unit = next((u for u in (" ".join(rest), "/".join(rest)) if is_unit(u)), "")
+            if (rest and not unit) or name[-1] == "%":
+                continue
+            for extra in (set(), _QUALIFIERS, _SITES, _QUALIFIERS | _SITES):
+                bare = "".join(word for word in name if key_of(word) not in extra)
+                left_out = [word for word in name if key_of(word) in extra]
+                covariate = self._named(bare)
+                if covariate is not None and all(self._harmless(w, covariate) for w in left_out):
+                    return Label(covariate, key_of(bare), unit)
+        return None

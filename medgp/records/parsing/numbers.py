@@ -1,0 +1,167 @@
+"""Numbers as people write them: 4,5 and 1 250 and <0.1 and 88 µmol/L."""
+
+from __future__ import annotations
+
+import enum
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from medgp.records.parsing.units import is_unit
+from medgp.records.tables import Rows, as_text, encoded
+
+
+class Kind(enum.IntEnum):
+    NUMBER = 0
+    MISSING = 1
+    TEXT = 2
+    PAIR = 3  # 120/80
+
+
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "-", "--", ".", "?", "#n/a"}
+_MISSING |= {"<na>", "\\n", "missing"}
+_PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?$"
+# One separator with three digits after it marks either decimals or thousands.
+_EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_COMPARATOR = r"[<>≤≥]=?|less than|greater than"
+_RESULT = re.compile(
+    rf"(?P<comparator>{_COMPARATOR}|=)?\s*(?P<sign>[+-]?)"
+    r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d+(?:[.,]\d+)*)(?P<power>e[+-]?\d+)?"
+    r"\s*(?P<rest>.*)",
+    re.IGNORECASE | re.ASCII,
+)
+_FLAG = re.compile(r"(?:(?:^|\s)\(?(?:H|L|HH|LL|A|high|low)\)?)?[\s*!↑↓.]*$", re.IGNORECASE)
+_SIDES = {"<": -1, "≤": -1, "l": -1, ">": 1, "≥": 1, "g": 1}
+# A mark that is followed by other than three digits, or led by a zero, is surely the decimal one.
+_SURELY = (
+    r"{0}([0-9]{{1,2}}|[0-9]{{4,}})\s*$|(^|[^0-9])0{0}[0-9]|[0-9]{{4}}{0}[0-9]|{1}[0-9]{{3}}{0}"
+)
+_EVIDENCE = {"point": _SURELY.format(r"\.", ","), "comma": _SURELY.format(",", r"\.")}
+
+
+@dataclass
+class Numbers:
+    """A parsed column. The arrays describe its distinct cells; `codes` gives each row's."""
+
+    codes: NDArray[np.int32]
+    number: NDArray[np.float64]
+    kind: NDArray[np.int8]
+    censored: NDArray[np.int8]
+    units: dict[int, str]
+
+    def exact(self) -> NDArray[np.float64]:
+        """For each row the number, or NaN if the cell holds anything besides one."""
+        plain = (self.kind == Kind.NUMBER) & (self.censored == 0)
+        plain[list(self.units)] = False
+        return np.where(plain, self.number, np.nan)[self.codes]
+
+
+def side_of(comparator: str) -> int:
+    """-1 for "<" and its like, +1 for ">", otherwise 0."""
+    return _SIDES.get(comparator.strip()[:1].lower(), 0)
+
+
+def is_censored(column: pa.Array) -> pa.Array:
+    pattern = rf"(?i)^\s*({_COMPARATOR})"
+    return pc.match_substring_regex(as_text(column), pattern).fill_null(False)
+
+
+def best_result(number: pa.Array, text: pa.Array) -> pa.Array:
+    """One column from a database's two. The text wins where only it can say "<" or ">"."""
+    number, text = as_text(number), as_text(text)
+    return pc.if_else(is_censored(text), text, pc.coalesce(number, text))
+
+
+def parse_numbers(rows: Rows, key: str, decimal: str | None, in_doubt: bool = False) -> Numbers:
+    """Parse a column. With `in_doubt`, even 1.250 needs evidence of which mark is decimal."""
+    if pa.types.is_float64(rows[key].type):
+        number = rows[key].to_numpy(zero_copy_only=False)
+        kind = np.select([np.isnan(number), np.isinf(number)], [Kind.MISSING, Kind.TEXT])
+        codes = np.arange(len(number), dtype=np.int32)
+        return Numbers(codes, number, kind.astype(np.int8), np.zeros(len(number), np.int8), {})
+
+    texts, codes = encoded(rows[key])
+    size = len(texts)
+    typed = pa.types.is_primitive(rows[key].type)
+    mark = "point" if typed else decimal or _decimal_mark(rows, texts)
+    plain = pc.match_substring_regex(texts, _PLAIN)
+    if mark == "comma" or (mark is None and in_doubt):
+        plain = pc.and_not(plain, pc.match_substring_regex(texts, _EITHER))
+    number = pc.if_else(plain, texts, None).cast(pa.float64()).to_numpy(False, writable=True)
+    parsed = Numbers(codes, number, np.zeros(size, np.int8), np.zeros(size, np.int8), {})
+
+    others = np.flatnonzero(np.isnan(number))
+    for i, text in zip(others.tolist(), texts.take(others).to_pylist(), strict=True):
+        try:
+            parsed.kind[i], number[i], parsed.censored[i], unit = _parse(text, mark, in_doubt)
+        except _Ambiguous:
+            raise rows.error(
+                codes == i,
+                f"in {text.strip()[:40]!r} the separator may mark decimals or thousands; "
+                "say which with --decimal point or --decimal comma",
+            ) from None
+        if unit:
+            parsed.units[i] = unit
+    return parsed
+
+
+class _Ambiguous(Exception):
+    pass
+
+
+def _decimal_mark(rows: Rows, texts: pa.Array) -> str | None:
+    """What the column itself shows, or else the table's other numbers."""
+
+    def shown(column: pa.Array) -> set[str]:
+        numeric = column.filter(pc.match_substring_regex(column, r"^[\s<>=+−-]*[0-9., ]+$"))
+        found = {m: pc.match_substring_regex(numeric, p) for m, p in _EVIDENCE.items()}
+        return {mark for mark, cells in found.items() if pc.any(cells).as_py()}
+
+    if not pc.any(pc.match_substring_regex(texts, r"[.,][0-9]{3}([^0-9]|$)")).as_py():
+        return None  # No cell depends on it.
+    marks = shown(texts)
+    if not marks:
+        others = (rows[key] for key in ("value", "time", "low", "high") if key in rows)
+        marks = marks.union(*(shown(encoded(column)[0]) for column in others))
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _parse(text: str, mark: str | None, in_doubt: bool) -> tuple[Kind, float, int, str]:
+    text = unicodedata.normalize("NFKC", text[:200]).replace("−", "-").replace("–", "-")
+    text = text.strip().removeprefix("'")
+    if text.lower() in _MISSING:
+        return Kind.MISSING, math.nan, 0, ""
+    text = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", text)  # As accountants write -1.5.
+    if match := _RESULT.fullmatch(text):
+        rest = _FLAG.sub("", match["rest"], count=1)
+        pair = re.fullmatch(r"/\s*\d+(\s*\(\d+\))?(\s*mm ?hg)?", rest, re.IGNORECASE)
+        if not rest or pair or (is_unit(rest) and not rest[0].isdigit()):
+            digits = _without_grouping(match["digits"], mark, in_doubt)
+            number = float(match["sign"] + digits + (match["power"] or "")) if digits else math.nan
+            if math.isfinite(number):
+                kind, unit = (Kind.PAIR, "") if pair else (Kind.NUMBER, rest)
+                return kind, number, side_of(match["comparator"] or ""), unit
+    return Kind.TEXT, math.nan, 0, ""
+
+
+def _without_grouping(digits: str, mark: str | None, in_doubt: bool) -> str:
+    """The digits as Python writes them, or "" if their separators make no sense."""
+    if re.match(_EITHER, digits):
+        own = "point" if "." in digits else "comma"
+        if mark is None and (own == "comma" or in_doubt):
+            raise _Ambiguous
+        return re.sub("[.,]", "." if mark in (own, None) else "", digits)
+    digits = re.sub("[ '’]", "", digits)
+    if re.fullmatch(r"\d*[.,]?\d+", digits):
+        return digits.replace(",", ".")
+    if re.fullmatch(r"\d{1,3}(,\d{3})+(\.\d+)?", digits):
+        return digits.replace(",", "")
+    if re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d+)?", digits):
+        return digits.replace(".", "").replace(",", ".")
+    return ""

@@ -1,0 +1,127 @@
+"""`read`: any source in, a cohort out."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from medgp.errors import MedGPError
+from medgp.records.catalogue import Catalogue
+from medgp.records.catalogue_file import default_catalogue, load_catalogue
+from medgp.records.cohort import Cohort
+from medgp.records.files import list_files
+from medgp.records.ingest import Intake, clean
+from medgp.records.open_data import DATA_SETS, downloaded
+from medgp.records.options import ReadOptions
+from medgp.records.parsing import Labels, is_unit, temperature_scale, unit_factor
+from medgp.records.readers import READERS, ROLES, Reader, table
+from medgp.records.tables import SourceFiles, frame_table
+
+
+def read(
+    source: str | os.PathLike[str] | bytes | pd.DataFrame,
+    *,
+    catalogue: Catalogue | str | os.PathLike[str] | None = None,
+    name: str | None = None,
+    **options: Any,
+) -> Cohort:
+    """Read and clean patient records, detecting their format.
+
+    Args:
+        source: a file, folder or archive, the name of a downloaded data set, the content of a
+            file, or a DataFrame.
+        catalogue: the covariates to read, or a catalogue file. By default the paper's 24.
+        name: what messages call the source, such as the name of an uploaded file.
+        options: the fields of `ReadOptions`, for what a source leaves ambiguous.
+
+    Nothing is written to disk. The result's `account` says what became of every row.
+    """
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := [key for key in options if key not in known]:
+        raise MedGPError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+    if not isinstance(catalogue, Catalogue):
+        catalogue = default_catalogue() if catalogue is None else load_catalogue(catalogue)
+    intake, units = _prepare(catalogue, ReadOptions(**options))
+
+    if isinstance(source, pd.DataFrame):
+        label = name or "table"
+        table.read_tables([frame_table(source, label)], intake)
+    else:
+        content = source if isinstance(source, bytes) else Path(source)
+        label = name or ("upload" if isinstance(source, bytes) else os.fspath(source))
+        if isinstance(source, str) and source in DATA_SETS and not Path(source).exists():
+            content = downloaded(source)
+        _read_files(content, label, intake)
+
+    cohort = clean(intake, units)
+    if not cohort and not intake.options.growing:
+        lines = cohort.account.summary().splitlines()[1:]
+        causes = "; ".join(line.strip() for line in lines[:6])
+        cause = causes if cohort.account.read else "it has no values below its header"
+        raise MedGPError(f"{label}: no usable observations: {cause}")
+    return cohort
+
+
+def _from_table(table: pd.DataFrame, catalogue: Catalogue | None = None) -> Cohort:
+    """Read a long or wide DataFrame, cleaning it as a file would be."""
+    return read(table, catalogue=catalogue)
+
+
+Cohort.from_table = staticmethod(_from_table)
+
+
+def _prepare(catalogue: Catalogue, options: ReadOptions) -> tuple[Intake, dict[str, str]]:
+    """Check the options that name covariates, and part those from the ones that name roles."""
+    labels = Labels(catalogue, {})
+
+    def covariate(text: str, flag: str, others: str = "") -> str:
+        if (label := labels.parse(text)) is None:
+            names = ", ".join(catalogue.names)
+            raise MedGPError(f"{flag}: unknown name {text!r}; choose from {others}{names}")
+        return catalogue.names[label.covariate]
+
+    roles = {key: heading for key, heading in options.columns.items() if key in ROLES}
+    own_names = {
+        covariate(key, "--column", f"{', '.join(ROLES)}, "): theirs
+        for key, theirs in options.columns.items()
+        if key not in ROLES
+    }
+    units = {covariate(key, "--unit"): unit for key, unit in options.units.items()}
+    for name, unit in units.items():
+        own = catalogue[name].unit
+        degrees = temperature_scale(unit) and temperature_scale(own)
+        if not degrees and unit_factor(unit, catalogue[name]) is None:
+            cause = f"does not convert to {own}" if is_unit(unit) else "is not a known unit"
+            raise MedGPError(f"--unit {name}={unit}: that {cause}")
+    return Intake(catalogue, replace(options, columns=roles), own_names), units
+
+
+def _read_files(content: Path | bytes, label: str, intake: Intake) -> None:
+    with ExitStack() as cleanup:
+        files = list_files(content, label, cleanup)
+        lone = len(files) == 1 and files[0].label == label
+        source = SourceFiles(label, files, lone, intake.options, intake.account)
+        _reader(source)(source, intake)
+        if unread := [file for file in source.table_files() if file not in source.used]:
+            names = ", ".join(file.path.name for file in unread[:4]) + ", …" * (len(unread) > 4)
+            shown = "" if intake.account.files_name_patients else f" ({names})"
+            intake.account.note(
+                f"Read as {intake.name}. Other files, {len(unread):,} in all, were not read{shown}."
+            )
+
+
+def _reader(source: SourceFiles) -> Reader:
+    """The first format that recognises the source, so that nothing is counted twice."""
+    chosen = source.options.format
+    if chosen is not None and chosen not in READERS:
+        raise MedGPError(f"unknown --format {chosen!r}; choose from {', '.join(READERS)}")
+    for name, (recognises, reader) in READERS.items():
+        if chosen in (None, name) and recognises(source):
+            return reader
+    wanted = f"files in the format {chosen}" if chosen else "table or FHIR file"
+    raise MedGPError(f"{source.label}: holds no {wanted}")

@@ -1,0 +1,39 @@
+"""Delimited text, workbooks and Parquet, each as a header and batches of rows."""
+
+from medgp.records.tables.columnar import frame_table, parquet_lists, parquet_table
+from medgp.records.tables.rows import (
+    Mark,
+    Mask,
+    Pool,
+    Rows,
+    as_text,
+    distinct,
+    encoded,
+    joined,
+    key_of,
+    mapped,
+    shortened,
+)
+from medgp.records.tables.source_files import SourceFiles, has_headings
+from medgp.records.tables.table import HeaderScore, Table
+
+__all__ = [
+    "HeaderScore",
+    "Mark",
+    "Mask",
+    "Pool",
+    "Rows",
+    "SourceFiles",
+    "Table",
+    "as_text",
+    "distinct",
+    "encoded",
+    "frame_table",
+    "has_headings",
+    "joined",
+    "key_of",
+    "mapped",
+    "parquet_lists",
+    "parquet_table",
+    "shortened",
+]

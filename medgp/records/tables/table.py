@@ -1,0 +1,111 @@
+"""Delimited text, workbooks and Parquet behind one interface: a header, then batches of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from medgp.errors import MedGPError
+from medgp.records.account import Account
+from medgp.records.files import limits
+from medgp.records.tables.rows import Rows, key_of, shortened
+
+# Says how much a row looks like the header that its reader wants.
+HeaderScore = Callable[[Sequence[str]], int]
+# The chosen columns, each row's index into the table's files, and its row number.
+Batch = tuple[list[pa.Array], np.ndarray, np.ndarray]
+
+HEADER_SEARCH_ROWS = 60
+
+
+@dataclass
+class Table:
+    """One table, which may continue over many files that have the same header.
+
+    Attributes:
+        names: for each file, the patient id to use if the table has no column for it.
+        batches: reads the columns at the given positions.
+        decimal_in_doubt: semicolons separate the fields, so 1.250 may be a thousand and more.
+    """
+
+    files: list[str]
+    names: list[str]
+    header: list[str]
+    batches: Callable[[list[int]], Iterator[Batch]]
+    decimal_in_doubt: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.header) > limits.COLUMNS:
+            raise MedGPError(f"{self.label}: has more than the limit of {limits.COLUMNS:,} columns")
+
+    @property
+    def label(self) -> str:
+        return self.files[0]
+
+    def headings(self) -> str:
+        """The header, for a message."""
+        named = [shortened(heading) for heading in self.header if heading.strip()]
+        return ", ".join(named[:15]) + (", …" if len(named) > 15 else "") or "none"
+
+    def positions(
+        self, required: Mapping[str, str], optional: Mapping[str, str] | None = None
+    ) -> dict[str, int]:
+        """Where each role's column is. A heading may list alternatives, as "a|b"."""
+        keys = [key_of(heading) for heading in self.header]
+        found = {}
+        for role, headings in {**required, **(optional or {})}.items():
+            present = [key for key in map(key_of, headings.split("|")) if key in keys]
+            if present:
+                found[role] = keys.index(present[0])
+            elif role in required:
+                wanted = headings.replace("|", " or ")
+                raise MedGPError(f"{self.label}: no column {wanted}; it has {self.headings()}")
+        return found
+
+    def rows(self, positions: Mapping[str, int], account: Account) -> Iterator[Rows]:
+        """Batches with the columns at `positions`, under those names. Blank rows are left out."""
+        order = sorted(set(positions.values()))
+        for arrays, file, row in self.batches(order):
+            columns = {role: arrays[order.index(at)] for role, at in positions.items()}
+            rows = Rows(account, self.files, columns | {"file": file, "row": row})
+            if all(array.null_count for array in arrays):
+                filled = [array.is_valid().to_numpy(zero_copy_only=False) for array in arrays]
+                rows.keep(np.flatnonzero(np.logical_or.reduce(filled)))
+            if len(rows):
+                yield rows
+
+
+def best_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[tuple[int, int], int]:
+    """The merit and the index of the likeliest header, below any title and export details."""
+
+    def merit(row: Sequence[str]) -> tuple[int, int]:
+        return score(row[: limits.COLUMNS]), sum(bool(cell.strip()) for cell in row)
+
+    merits = [merit(row) for row in rows] or [(0, 0)]
+    return max(merits), merits.index(max(merits))
+
+
+def check_cells(rows: int, width: int, label: str) -> None:
+    if rows * width > limits.CELLS:
+        raise MedGPError(
+            f"{label}: has more than the limit of {limits.CELLS:,} cells; remove its empty rows "
+            "and columns"
+        )
+
+
+def text_columns(rows: Iterable[Sequence[str]], positions: list[int]) -> list[pa.Array]:
+    """Chosen columns of ragged rows, with blank and absent cells as null."""
+    cells = [[row[at].strip() if at < len(row) else "" for at in positions] for row in rows]
+    columns = zip(*cells, strict=True) if cells else [()] * len(positions)
+    return [
+        pa.array([None if cell in ("", "NaN") else cell for cell in column], pa.string())
+        for column in columns
+    ]
+
+
+def one_file_batch(arrays: list[pa.Array], first_row: int) -> Batch:
+    size = len(arrays[0])
+    return arrays, np.zeros(size, np.int32), np.arange(first_row, first_row + size)

@@ -1,0 +1,67 @@
+"""The choices behind a pooled prior. benchmarks/ablation.py measures what each one contributes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from medgp.model import Persistence
+
+
+class Basis(NamedTuple):
+    """Where a basis starts: its scales, and its share of each covariate's variance."""
+
+    envelope: str
+    length_scale_hours: float
+    share: float
+    period_hours: float = float("inf")
+
+
+# The shortest basis is the error shared by the values from one blood sample.
+BASES = (
+    Basis("exponential", 0.15, 0.05),
+    Basis("exponential", 5.0, 0.1),
+    Basis("exponential", 50.0, 0.2),
+    Basis("exponential", 3000.0, 0.4),
+    Basis("matern32", 100.0, 0.2),
+    Basis("exponential", 60.0, 0.01, period_hours=24.0),
+)
+ADAPTING_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Recipe:
+    bases: tuple[Basis, ...] = BASES
+    rank: int = 16
+    steps: int = 400
+    batch: int = 24
+    seed: int = 0
+    # Of the Student-t loss on each value given all before it.
+    degrees_of_freedom: float = 4.0
+    # The weight of the forecasts' absolute error, beside that loss.
+    forecast_weight: float = 3.0
+    squared_error: bool = False
+    persistence: Persistence = Persistence(start=0.2, evidence=4.0)
+    sparse: bool = True
+    eta: float = 0.01
+    warp: bool = True
+    trend: bool = True
+    robust: bool = True
+    learn_scales: bool = True
+    level_noise: bool = True
+
+    @property
+    def shards(self) -> int:
+        """How many tasks a step makes. It is independent of the workers, and so is the result."""
+        return max(2, self.batch // 12)
+
+
+RECIPES = {
+    "absolute": Recipe(),
+    "squared": Recipe(
+        squared_error=True,
+        forecast_weight=10.0,
+        degrees_of_freedom=8.0,
+        persistence=Persistence(start=0.0, evidence=30.0),
+    ),
+}
