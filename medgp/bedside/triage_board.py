@@ -32,7 +32,7 @@ class TriageBoard:
         self.hour = hour
         self.unmodelled: list[str] = []
         self._cohort: Cohort | None = None
-        self._fingerprints: dict[str, int] = {}
+        self._fingerprints: dict[str, str] = {}
         self._assessments: dict[str, Assessment] = {}
         self._slice: Future[None] | None = None
 
@@ -40,7 +40,7 @@ class TriageBoard:
         """Take a cohort, or a later reading of it: only new and changed stays are judged again."""
         if cohort is self._cohort:
             return
-        fingerprints = {patient: _fingerprint(record) for patient, record in cohort.items()}
+        fingerprints = {patient: record.fingerprint for patient, record in cohort.items()}
         assessments = {
             patient: self._assessments[patient]
             if self._fingerprints.get(patient) == fingerprints[patient]
@@ -96,8 +96,3 @@ class TriageBoard:
         end = float(modelled.time[-1]) if len(modelled) else 0.0
         at = end if self.hour is None else min(self.hour, end)
         return assess(modelled, self.catalogue, at, self.horizon, monitor)
-
-
-def _fingerprint(record: Record) -> int:
-    arrays = (record.time, record.covariate, record.value, record.censored)
-    return hash((record.covariates, *(array.tobytes() for array in arrays)))

@@ -135,7 +135,7 @@ def forget_everything() -> None:
 
 def revision() -> tuple[str, str, str]:
     """Changes whenever the records or the prior do, rows appended in follow mode included."""
-    return source_label(), cohort().digest, prior_label()
+    return source_label(), cohort().fingerprint, prior_label()
 
 
 def remember(name: str, key: Hashable, compute: Callable[[], T], keep: int = 1) -> T:

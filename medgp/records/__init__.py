@@ -8,6 +8,7 @@ from medgp.records.account import Account
 from medgp.records.catalogue import Catalogue, Covariate
 from medgp.records.catalogue_file import default_catalogue, load_catalogue
 from medgp.records.cohort import Cohort, canonical_order
+from medgp.records.course import TREATMENTS, Admission, Charted, Treatment
 from medgp.records.export import csv_text, unescape, write_csv
 from medgp.records.open_data import download
 from medgp.records.options import CHOICES
@@ -17,6 +18,10 @@ from medgp.records.schedule import measured_share
 
 __all__ = [
     "CHOICES",
+    "TREATMENTS",
+    "Admission",
+    "Charted",
+    "Treatment",
     "Account",
     "Catalogue",
     "Cohort",

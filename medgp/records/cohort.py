@@ -33,7 +33,8 @@ class Cohort(Mapping[str, Record]):
         account: what the import read, kept, converted and dropped.
         name: the data set where it is recognised, otherwise the format; never a path or an id.
         credit: the data set's citation and licence, or "".
-        digest: a hash of the content as read. A selection keeps it.
+        digest: a hash of the times and values as read, which priors store to recognise their
+            training data. It holds no id, and a selection keeps it. Never key a cache by it.
     """
 
     # Reading builds cohorts, so read.py supplies this, and the import points one way.
@@ -76,6 +77,11 @@ class Cohort(Mapping[str, Record]):
     ) -> Cohort:
         """Gather records as they are, without cleaning."""
         return cls(records, catalogue, name=name, simulated=simulated)
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the fingerprints of exactly these stays."""
+        return hashlib.sha256("".join(r.fingerprint for r in self.values()).encode()).hexdigest()
 
     def __getitem__(self, patient_id: str) -> Record:
         try:

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from medgp.cache import cache_dir
 from medgp.errors import MedGPError
-from medgp.shipped import cache_dir
 
 PHYSIONET = "https://physionet.org/files"
 _SUMS = "SHA256SUMS.txt"

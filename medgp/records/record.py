@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from medgp.errors import MedGPError
+from medgp.records.course import Admission, Charted, Treatment
 
+_EVENTS = ("extremes", "others", "treatments")
 _ARRAYS = ("time", "covariate", "value", "censored", "reference")
 
 
@@ -32,6 +36,10 @@ class Record:
         censored: (T,) -1 for a result reported as "<value", +1 for ">value", otherwise 0.
         reference: (T, 2) each result's own reference range; NaN where the source has none.
         diagnoses: ICD-9 or ICD-10 codes, upper case and without dots.
+        extremes: vital signs of the catalogue that are too extreme to model, such as HR 0.
+        others: numeric results of tests outside the catalogue, as given.
+        treatments: in order of their start.
+        admission: the date, the patient's age and sex, the bed and the outcome, where known.
     """
 
     patient_id: str
@@ -43,6 +51,10 @@ class Record:
     censored: NDArray[np.int8] = field(default_factory=_not_given)
     reference: NDArray[np.float64] = field(default_factory=_not_given)
     diagnoses: tuple[str, ...] = ()
+    extremes: tuple[Charted, ...] = ()
+    others: tuple[Charted, ...] = ()
+    treatments: tuple[Treatment, ...] = ()
+    admission: Admission = Admission()
 
     def __post_init__(self) -> None:
         size = np.size(self.time)
@@ -75,6 +87,9 @@ class Record:
         object.__setattr__(self, "person_id", str(self.person_id or self.patient_id))
         object.__setattr__(self, "covariates", tuple(self.covariates))
         object.__setattr__(self, "diagnoses", tuple(self.diagnoses))
+        for name in _EVENTS:
+            in_order = sorted(getattr(self, name), key=lambda event: event[:2])
+            object.__setattr__(self, name, tuple(in_order))
 
     def __len__(self) -> int:
         return len(self.time)
@@ -83,10 +98,28 @@ class Record:
         # No id and no value: a repr ends up in logs.
         return f"<Record of {len(self)} observations>"
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of every field, ids included. Whatever is kept for a stay is keyed by it."""
+        digest = hashlib.sha256()
+        for part in (getattr(self, each.name) for each in fields(self)):
+            if isinstance(part, np.ndarray):  # Every NaN is given one bit pattern.
+                digest.update(np.where(np.isnan(part), np.nan, part).astype("<f8").tobytes())
+            else:
+                digest.update(repr(astuple(part) if part is self.admission else part).encode())
+        return digest.hexdigest()
+
     def until(self, hours: float) -> Record:
-        """The observations up to and including a time."""
+        """The stay up to and including a time, with nothing that happened later."""
         end = np.searchsorted(self.time, hours, side="right")
-        return replace(self, **{name: getattr(self, name)[:end] for name in _ARRAYS})
+        return replace(
+            self,
+            **{name: getattr(self, name)[:end] for name in _ARRAYS},
+            extremes=tuple(each for each in self.extremes if each.time <= hours),
+            others=tuple(each for each in self.others if each.time <= hours),
+            treatments=tuple(each.until(hours) for each in self.treatments if each.start <= hours),
+            admission=self.admission.until(hours),
+        )
 
     def reindexed(self, names: Iterable[str]) -> Record:
         """Only the observations of the named covariates, indexed in that order."""

@@ -1,0 +1,55 @@
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from medgp.records import Admission, Charted, Cohort, Record, Treatment, default_catalogue
+
+RECORD = Record(
+    "a",
+    default_catalogue().names,
+    [1.0, 9.0],
+    [1, 1],
+    [80.0, 90.0],
+    extremes=[Charted(12, "HR", 0), Charted(2, "HR", 0)],
+    others=[Charted(8, "Troponin", 3, "ng/mL")],
+    treatments=[Treatment(2, "heparin", 10, 8000, "units"), Treatment(7, "red cells")],
+    admission=Admission(age=70, ended=12, died=True),
+)
+CHANGES = {
+    "patient_id": "b",
+    "covariates": RECORD.covariates[::-1],
+    "time": [1.0, 9.5],
+    "covariate": [1, 2],
+    "value": [80.0, 91.0],
+    "person_id": "b",
+    "censored": [0, 1],
+    "reference": [[60, 100], [np.nan, np.nan]],
+    "diagnoses": ["A419"],
+    "extremes": [],
+    "others": [],
+    "treatments": [],
+    "admission": Admission(age=71, ended=12, died=True),
+}
+
+
+@pytest.mark.parametrize("name", [field.name for field in fields(Record)])
+def test_the_fingerprint_covers_every_field(name):
+    assert replace(RECORD).fingerprint == RECORD.fingerprint
+    assert replace(RECORD, **{name: CHANGES[name]}).fingerprint != RECORD.fingerprint
+
+
+def test_a_corrected_id_changes_the_cohorts_fingerprint_but_not_its_digest():
+    before, after = (
+        Cohort([replace(RECORD, patient_id=name)], default_catalogue()) for name in "ab"
+    )
+    assert before.digest == after.digest
+    assert before.fingerprint != after.fingerprint
+
+
+def test_until_hides_all_that_came_later():
+    then = RECORD.until(4)
+    assert (then.extremes, then.others) == ((Charted(2, "HR", 0),), ())
+    assert then.treatments == (Treatment(2, "heparin", None, 2000, "units"),)
+    assert then.admission == Admission(age=70)
+    assert RECORD.until(12).fingerprint == RECORD.fingerprint
