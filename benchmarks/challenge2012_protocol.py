@@ -18,9 +18,9 @@ import pandas as pd
 from sklearn.model_selection import train_test_split
 
 from medgp.atomic import atomic_write
+from medgp.cache import cache_dir
 from medgp.gp.kernel import Floats
 from medgp.records import Catalogue, Cohort, Covariate, Record
-from medgp.shipped import cache_dir
 
 VITALS = (
     *("DiasABP", "FiO2", "GCS", "HR", "MAP", "MechVent", "NIDiasABP", "NIMAP", "NISysABP"),

@@ -15,9 +15,9 @@ from dense_workload import Stay, paper_parameters, peak_extra_bytes, seconds, si
 from scipy.linalg import lapack
 
 from medgp.gp import dense
-from medgp.gp.dense_limits import thread_count
 from medgp.gp.kernel import Kernel
 from medgp.gp.online import FIRST_UPDATED_TIMESTAMP, WINDOW_HOURS, OnlineState, impute_online
+from medgp.gp.threads import thread_count
 
 KERNEL = Kernel.spectral(**paper_parameters())
 GRADIENT_TARGET, MEMORY_TARGET, ONLINE_TARGET = 1.5, 1.5, 3.0

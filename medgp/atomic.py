@@ -9,11 +9,14 @@ from pathlib import Path
 from medgp.errors import MedGPError
 
 
-def atomic_write(path: str | os.PathLike[str], content: str | bytes) -> None:
+def atomic_write(
+    path: str | os.PathLike[str], content: str | bytes, *, private: bool = False
+) -> None:
     """Replace the file at `path` with `content`. Text is UTF-8, with its line ends as given.
 
     A kill, a power cut or a full disk leaves the earlier file whole. Links are followed, and an
-    existing file keeps its permissions. Any failure is a MedGPError that names the file.
+    existing file keeps its permissions, unless `private` gives it to its owner alone. Any failure
+    is a MedGPError that names the file.
     """
     data = content.encode() if isinstance(content, str) else content
     path = Path(path)
@@ -22,7 +25,7 @@ def atomic_write(path: str | os.PathLike[str], content: str | bytes) -> None:
         if path.exists() and not path.is_file():
             path.write_bytes(data)  # A pipe or a device, such as /dev/null, must not be replaced.
         else:
-            _replace(path.resolve(), data)
+            _replace(path.resolve(), data, private)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -47,13 +50,16 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise MedGPError(f"{path}: no permission to write in {folder}. Choose another folder.")
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _replace(path: Path, data: bytes, private: bool) -> None:
     # The draft sits beside its target, because a rename is atomic only within one file system.
     draft = path.with_name(f".medgp-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:
             with contextlib.suppress(OSError):  # No earlier file, or a file system without modes.
-                shutil.copymode(path, draft)
+                if private:
+                    draft.chmod(0o600)
+                else:
+                    shutil.copymode(path, draft)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())

@@ -9,12 +9,12 @@ import click
 
 from medgp.cli.options import output_option, read_source, source_options
 from medgp.cli.progress import progress_bar
+from medgp.cli.work import work_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FILE = click.Path(path_type=Path)
-_COUNT = click.IntRange(min=1)
 
 
 @click.command()
@@ -50,13 +50,7 @@ _COUNT = click.IntRange(min=1)
     "--bic", metavar="FILE", type=_FILE,
     help="Also compare the per-stay fits of the paper methods by BIC, as CSV.",
 )  # fmt: skip
-@click.option(
-    "--cache", metavar="FOLDER", type=_FILE,
-    help="Where folds' priors, scores and fits are kept.  [default: the user's cache]",
-)  # fmt: skip
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="For the folds and training.")
-@click.option("--jobs", metavar="N", type=_COUNT, help="Local cores to use.  [default: all]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@work_options
 @source_options
 def evaluate(
     sources: tuple[str, ...],

@@ -8,6 +8,7 @@ import click
 from medgp.atomic import check_writable
 from medgp.cli.options import read_source, source_options
 from medgp.cli.progress import progress_bar
+from medgp.cli.work import work_options
 
 _COUNT = click.IntRange(min=1)
 _SETTINGS = (
@@ -50,13 +51,7 @@ _SETTINGS = (
 )
 @click.option("--name", help="The prior's name.  [default: the file's]")
 @click.option("--description", metavar="TEXT", default="", help="Shown on the prior's card.")
-@click.option(
-    "--cache", metavar="FOLDER", type=click.Path(path_type=Path),
-    help="Where fits and unfinished runs are kept.  [default: the user's cache]",
-)  # fmt: skip
-@click.option("--seed", type=click.IntRange(min=0), help="For starts and batches.  [default: 0]")
-@click.option("--jobs", metavar="N", type=_COUNT, help="Local cores to use.  [default: all]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@work_options
 @source_options
 def train(
     sources: tuple[str, ...],

@@ -1,37 +1,28 @@
 """Keeps each fold's prior and slow scores, so that a run resumes and later tables reuse them.
 
-A file is named by a hash of all that it depends on, the release of MedGP included. Scores number
-the stays by position, so the cache holds no ids and no measured values.
+A file is named by a hash of all that it depends on, the code included. Scores number the
+stays by position, so the cache holds no ids and no measured values.
 """
 
-import hashlib
 import io
-from collections.abc import Iterable
-from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from medgp.atomic import atomic_write
+from medgp.cache import cache_key, private_folder
 from medgp.errors import MedGPError
-from medgp.model import Prior, load_prior, save_prior
-from medgp.records import Record
+from medgp.model import Prior, load_prior, prior_text
 
 
-def fingerprint(*parts: object) -> str:
-    """A hash of values whose `repr` says everything about them."""
-    return hashlib.sha256(repr((version("medgp"), parts)).encode()).hexdigest()[:24]
+def training_key(*parts: object) -> str:
+    """The key of a fold's prior."""
+    return cache_key(("gp", "model", "training"), *parts)
 
 
-def content_of(records: Iterable[Record]) -> str:
-    """A hash of what these stays hold, and of which of them share a person."""
-    digest = hashlib.sha256()
-    for record in records:
-        digest.update(repr((record.person_id, record.covariates, len(record))).encode())
-        for array in (record.time, record.covariate.astype(np.int64), record.value):
-            digest.update(array.tobytes())
-    return digest.hexdigest()
+def scoring_key(*parts: object) -> str:
+    """The key of a fold's scores."""
+    return cache_key(("gp", "model", "monitor", "evaluation"), *parts)
 
 
 class FoldCache:
@@ -41,9 +32,7 @@ class FoldCache:
     """
 
     def __init__(self, folder: Path | None) -> None:
-        if folder is not None:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self.folder = folder
+        self.folder = None if folder is None else private_folder(folder)
         self.reused: set[str] = set()
         self._written: set[str] = set()
 
@@ -59,7 +48,7 @@ class FoldCache:
 
     def keep_prior(self, key: str, prior: Prior) -> None:
         if self.folder is not None:
-            save_prior(prior, self.folder / f"prior-{key}.json")
+            atomic_write(self.folder / f"prior-{key}.json", prior_text(prior), private=True)
             self._written.add(key)
 
     def scores(self, key: str) -> pd.DataFrame | None:
@@ -76,5 +65,5 @@ class FoldCache:
         if self.folder is not None:
             content = io.BytesIO()
             scores.to_parquet(content)
-            atomic_write(self.folder / f"scores-{key}.parquet", content.getvalue())
+            atomic_write(self.folder / f"scores-{key}.parquet", content.getvalue(), private=True)
             self._written.add(key)

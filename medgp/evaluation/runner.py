@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from medgp.evaluation.cache import FoldCache, content_of, fingerprint
-from medgp.evaluation.folds import Fold, all_records
+from medgp.evaluation.cache import FoldCache, scoring_key, training_key
+from medgp.evaluation.folds import Fold
 from medgp.evaluation.methods import Method
 from medgp.evaluation.replay import predict_with_prior
 from medgp.evaluation.scores import score_stays
@@ -43,7 +43,7 @@ class Runner:
         priors = []
         for number, fold in enumerate(self.folds, 1):
             settings = sorted(method.training.items())
-            key = fingerprint(method.name, settings, self.seed, _training_content(fold))
+            key = training_key(method.name, settings, self.seed, _training_content(fold))
             if (prior := self.cache.prior(key)) is None:
                 label = f"Training {method.label}, fold {number} of {len(self.folds)}"
                 with self.progress_bar(label) as progress:
@@ -70,7 +70,7 @@ class Runner:
         keys = [
             None
             if prior.kernel.is_markov
-            else fingerprint(prior_text(prior), method.update, ahead, content_of(fold.test))
+            else scoring_key(prior_text(prior), method.update, ahead, _test_content(fold))
             for prior, fold in zip(priors, self.folds, strict=True)
         ]
         label = f"Scoring {method.label}"
@@ -89,7 +89,7 @@ class Runner:
                     progress(done, len(folds))
 
         keys = [
-            fingerprint(method.name, _training_content(fold), content_of(fold.test))
+            scoring_key(method.name, _training_content(fold), _test_content(fold))
             for fold in self.folds
         ]
         return self._cached(keys, compute)
@@ -138,7 +138,11 @@ class Runner:
 
 
 def _training_content(fold: Fold) -> list[tuple[object, str]]:
-    return [(list(c.catalogue), content_of(all_records([c]))) for c in fold.training]
+    return [(list(c.catalogue), c.fingerprint) for c in fold.training]
+
+
+def _test_content(fold: Fold) -> list[str]:
+    return [record.fingerprint for record in fold.test]
 
 
 def _apply(measure: Measure, task: tuple[Prior, Sequence[Record]]) -> pd.DataFrame:

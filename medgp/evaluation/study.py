@@ -1,6 +1,7 @@
 """One set of stays and folds, and the tables that can be asked of it."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from medgp.cache import CacheFolder, cache_dir
 from medgp.errors import MedGPError
 from medgp.evaluation.baselines import last_known, predict_naive
 from medgp.evaluation.cache import FoldCache
@@ -21,10 +23,13 @@ from medgp.evaluation.scores import score_stays
 from medgp.evaluation.table import results_table
 from medgp.model import Prior, load_prior
 from medgp.records import Cohort
-from medgp.shipped import CacheFolder, cache_dir
 from medgp.training.workers import Workers, open_workers
 
 DEFAULT_METHODS = ("medgp", "naive")
+FLATTERED = (
+    "The prior was trained on this data, so these figures flatter it. "
+    "Cross-validate with --folds for a fair estimate."
+)
 
 
 def evaluate(
@@ -46,6 +51,15 @@ def evaluate(
         ahead: also score forecasts made this many hours before the value.
         cache: where folds are kept. None is the user's cache; False keeps nothing.
         progress: called with the work done and the total, afresh for each method and fold.
+
+    Returns:
+        The table, with the command's notes in `attrs["notes"]`. Errors are in clinical units.
+
+    Warns:
+        UserWarning: if the prior was trained on these stays.
+
+    Example:
+        >>> table = medgp.evaluate(medgp.read("data/ward.csv"), ahead=[6])
     """
     report = progress or (lambda done, total: None)
     # Scoring one prior is over before worker processes would have started.
@@ -58,7 +72,11 @@ def evaluate(
             folds=folds,
             cache=cache,
         )
-        return study.table([Method.parse(text) for text in methods], ahead)
+        table = study.table([Method.parse(text) for text in methods], ahead)
+    if FLATTERED in study.notes:
+        warnings.warn(FLATTERED, stacklevel=2)
+    table.attrs["notes"] = study.notes
+    return table
 
 
 class Study:
@@ -113,10 +131,7 @@ class Study:
             if len(shared_labs(self.records, all_records([given]), self.catalogue)) < MATCHING_LABS:
                 self.notes.append("It has too few of these labs to recognise a stay by its values.")
         if self.prior is not None and any(map(self.prior.trained_on, cohorts)):
-            self.notes.append(
-                "The prior was trained on this data, so these figures flatter it. "
-                "Cross-validate with --folds for a fair estimate."
-            )
+            self.notes.append(FLATTERED)
         if any(cohort.simulated for cohort in cohorts):
             self.notes.append("These stays are simulated, and say nothing of real patients.")
 

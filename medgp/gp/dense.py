@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 
 from medgp.errors import MedGPError
 from medgp.gp._dense import Gram
-from medgp.gp.dense_limits import TooLongError, check_length, thread_count
+from medgp.gp.dense_limits import TooLongError, check_length
 from medgp.gp.kernel import (
     Floats,
     Gradient,
@@ -23,6 +23,7 @@ from medgp.gp.kernel import (
     check_observations,
     check_points,
 )
+from medgp.gp.threads import thread_count
 
 # Tried in turn, as a share of each observation's variance.
 JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)

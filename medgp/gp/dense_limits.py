@@ -1,14 +1,11 @@
-"""How much of the machine the dense solver may take: memory and threads."""
+"""How much memory the dense solver may take."""
 
 from __future__ import annotations
 
-import os
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import psutil
-from threadpoolctl import ThreadpoolController
 
 from medgp.errors import MedGPError
 
@@ -58,18 +55,3 @@ def available_bytes() -> int:
         with suppress(OSError, ValueError):
             available = min(available, int(path.read_text()) - psutil.Process().memory_info().rss)
     return max(available, 0)
-
-
-def thread_count() -> int:
-    """As many threads as BLAS has now, so that one limit holds both inside parallel work."""
-    counts = [library.num_threads for library in _blas().lib_controllers]
-    if counts:
-        return max(1, min(counts))
-    # Apple's Accelerate cannot be asked.
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, int(limit)) if limit.isdecimal() else os.cpu_count() or 1
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from medgp.errors import MedGPError
 from medgp.gp import statespace
 from medgp.gp.dense import Factor, in_time_order
-from medgp.gp.dense_limits import TooLongError, thread_count
+from medgp.gp.dense_limits import TooLongError
 from medgp.gp.kernel import Floats, Indices, Kernel, Predictions, check_observations
-from medgp.gp.threads import one_blas_thread
+from medgp.gp.threads import one_blas_thread, thread_count
 
 WINDOW_HOURS = 72.0
 MOMENTUM = 0.9

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from medgp.cache import cache_dir
 from medgp.errors import MedGPError
 from medgp.evaluation import evaluate
 from medgp.evaluation.methods import Method
@@ -15,7 +16,7 @@ from medgp.evaluation.study import Study
 from medgp.gp.kernel import Kernel
 from medgp.monitor import Monitor, replay
 from medgp.records import Cohort, Record
-from medgp.shipped import cache_dir
+from medgp.training import train
 from medgp.training.workers.local import LocalWorkers
 
 
@@ -167,3 +168,11 @@ def test_a_basis_with_no_weight_costs_no_parameters():
     A = [[[1, 0], [0.5, 0]], [[0, 0], [1e-5, 0]]]
     kernel = Kernel.spectral([0.1, 0.1], [1, 1], A, [[0.1, 0], [0, 0]], [1, 1])
     assert free_parameters(kernel) == 3 + 2 + 2
+
+
+def test_evaluate_warns_when_the_prior_was_trained_on_the_stays(draw):
+    cohort = draw(4)
+    prior = train(cohort, steps=1, jobs=1)
+    with pytest.warns(UserWarning, match="trained on this data"):
+        table = evaluate(cohort, prior=prior)
+    assert any("flatter" in note for note in table.attrs["notes"])

@@ -100,7 +100,7 @@ def test_threads_do_not_change_the_result(monkeypatch):
 def test_a_blas_limit_holds_our_threads_too(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     with threadpool_limits(1):
-        assert dense_limits.thread_count() == 1
+        assert dense.thread_count() == 1
 
 
 def test_one_step_matches_conditioning_on_each_set():

@@ -118,6 +118,7 @@ def test_an_interrupted_run_resumes_to_the_same_prior(tmp_path, monkeypatch):
         cohort, recipe=recipe, cache=tmp_path, progress=lambda n, _: seen.append(n)
     )
     assert seen[0] == 6
+    assert not any(tmp_path.iterdir())
     assert prior_text(resumed) == prior_text(train_pooled(cohort, recipe=recipe, cache=False))
 
 

@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
+from medgp.cache import CacheFolder, cache_dir
 from medgp.errors import MedGPError
 from medgp.gp import Floats, Indices, Kernel, check_length
 from medgp.model import Prior, Provenance, TrainingSource, Transform, joint_catalogue
 from medgp.records import Catalogue, Cohort, Record
-from medgp.shipped import CacheFolder, cache_dir
 from medgp.training.paper.fit_cache import FitCache, fit_key
 from medgp.training.paper.inputs import FitInputs, fit_inputs, moments
 from medgp.training.paper.patient_fit import FitSettings, PatientFit, fit_patient

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from medgp.atomic import atomic_write
+from medgp.cache import private_folder
 from medgp.errors import MedGPError
 from medgp.gp import Kernel
 from medgp.training.paper.inputs import FitInputs
@@ -19,16 +20,19 @@ from medgp.training.paper.patient_fit import FitSettings, PatientFit
 
 FORMAT = "medgp-fit"
 VERSION = 1
+# Of the fitting algorithm. Fits take hours and are shared between machines, so their key does not
+# follow every edit of the code: raise this with any change that alters a fit.
+REVISION = 1
 
 logger = logging.getLogger(__name__)
 
 
 def fit_key(inputs: FitInputs, settings: FitSettings) -> str:
-    """The same on every machine and in every release, and made of no identifier."""
+    """The same on every machine, and made of no identifier."""
     s = settings
     eta = s.eta if s.sparse else 0
     numbers = [len(inputs.centre), s.bases, s.rank, eta, s.starts, s.periodic]
-    digest = hashlib.sha256(f"{s.seed}:".encode())
+    digest = hashlib.sha256(f"{s.seed}{':' * REVISION}".encode())
     for array in (numbers, inputs.time, inputs.covariate, inputs.value):
         digest.update(np.asarray(array, "<f8").tobytes())
     return digest.hexdigest()
@@ -38,13 +42,7 @@ class FitCache:
     """A folder of fits. Each is written whole or not at all, so a killed run loses none."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).expanduser()
-        try:
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError as error:
-            raise MedGPError(
-                f"{folder}: cannot hold the cached fits: {error.strerror}. Choose another folder."
-            ) from error
+        self.folder = private_folder(folder)
 
     def path(self, key: str) -> Path:
         return self.folder / f"{key}.json"
@@ -66,7 +64,7 @@ class FitCache:
     def put(self, key: str, fit: PatientFit) -> None:
         document = {"format": FORMAT, "version": VERSION, **asdict(fit)}
         text = json.dumps(document, allow_nan=False, default=lambda array: array.tolist())
-        atomic_write(self.path(key), text + "\n")
+        atomic_write(self.path(key), text + "\n", private=True)
 
 
 def read_fit(path: Path) -> PatientFit:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
 import time
 import zipfile
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from medgp.atomic import atomic_write
-from medgp.errors import MedGPError
-from medgp.training.pooled.data import Stay
+from medgp.cache import cache_key, private_folder
+from medgp.records import Cohort
 from medgp.training.pooled.descent import Descent
 from medgp.training.pooled.recipe import Recipe
 from medgp.training.sparse_prior import SparsePrior
@@ -25,17 +23,15 @@ _LAYERS = ("psi", "delta", "phi", "tau")
 
 
 class Checkpoint:
-    """One file for one run, named by a hash of the release, data, settings and start."""
+    """One file for one run, named by a hash of the code, data, settings and start."""
 
-    def __init__(self, folder: Path, stays: Sequence[Stay], recipe: Recipe, start: Descent) -> None:
-        digest = hashlib.sha256(repr((version("medgp"), recipe)).encode())
-        for array in (*start.parameters.values(), *(part for stay in stays for part in stay)):
-            digest.update(np.asarray(array).tobytes())
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise MedGPError(f"{folder}: cannot make the cache folder: {error.strerror}") from error
-        self._path = folder / f"pooled-{digest.hexdigest()[:32]}.npz"
+    def __init__(
+        self, folder: Path, cohorts: Sequence[Cohort], recipe: Recipe, start: Descent
+    ) -> None:
+        origin = [array.tobytes() for array in start.parameters.values()]
+        stays = [cohort.fingerprint for cohort in cohorts]
+        key = cache_key(("gp", "model", "training"), recipe, stays, origin)
+        self._path = private_folder(folder) / f"pooled-{key}.npz"
         self._start, self._steps, self._saved_at = start, recipe.steps, time.monotonic()
 
     def load(self) -> Descent:
@@ -54,12 +50,16 @@ class Checkpoint:
             return start
 
     def save_if_due(self, state: Descent) -> None:
-        """The last step is always due, so that a failure to write the prior loses nothing."""
+        """The last step is always due, since fitting the bands is still to come."""
         if state.step < self._steps and time.monotonic() - self._saved_at < _EVERY_SECONDS:
             return
         arrays = {f"{g}.{name}": x for g in _GROUPS for name, x in getattr(state, g).items()}
         arrays |= {name: getattr(state.sparsity, name) for name in _LAYERS}
         content = io.BytesIO()
         np.savez(content, step=state.step, **arrays)
-        atomic_write(self._path, content.getvalue())
+        atomic_write(self._path, content.getvalue(), private=True)
         self._saved_at = time.monotonic()
+
+    def delete(self) -> None:
+        """The run has finished, and the same command will train afresh."""
+        self._path.unlink(missing_ok=True)

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from medgp.cache import CacheFolder, cache_dir
 from medgp.errors import MedGPError
 from medgp.model import Noise, Prior, Provenance, TrainingSource, joint_catalogue
 from medgp.records import Catalogue, Cohort
-from medgp.shipped import CacheFolder, cache_dir
 from medgp.training.pooled.calibration import calibrate
 from medgp.training.pooled.checkpoint import Checkpoint
 from medgp.training.pooled.data import Pool
@@ -65,7 +65,7 @@ def train_pooled(
     state = Descent.start(parameters, recipe.eta)
     checkpoint = None
     if cache is not False:
-        checkpoint = Checkpoint(Path(cache or cache_dir("fits")), pool.stays, recipe, state)
+        checkpoint = Checkpoint(Path(cache or cache_dir("fits")), cohorts, recipe, state)
         state = checkpoint.load()
     report = progress or (lambda done, total: None)
     report(state.step, steps)
@@ -85,9 +85,10 @@ def train_pooled(
             noise=Noise(p["level_slope"], np.exp(p["log_robustness"])),
             persistence=recipe.persistence,
         )
-        return replace(
-            prior, bands=calibrate(prior, init.bands if init else None, pool, held, recipe)
-        )
+        bands = calibrate(prior, init.bands if init else None, pool, held, recipe)
+    if checkpoint:
+        checkpoint.delete()
+    return replace(prior, bands=bands)
 
 
 def _catalogue(cohorts: Sequence[Cohort], init: Prior | None) -> Catalogue:
