@@ -12,9 +12,9 @@ run: install
 
 install: $(VENV)/.installed
 
-# Run the tests: make test, or make test ARGS=tests/gp
+# Run the tests on every core: make test, or make test ARGS=tests/gp
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
