@@ -4,7 +4,9 @@ import contextlib
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from medgp.errors import MedGPError
 
@@ -12,20 +14,26 @@ from medgp.errors import MedGPError
 def atomic_write(
     path: str | os.PathLike[str], content: str | bytes, *, private: bool = False
 ) -> None:
-    """Replace the file at `path` with `content`. Text is UTF-8, with its line ends as given.
+    """Replace a file with `content`, as `atomic_file` does. Text is UTF-8, line ends as given."""
+    with atomic_file(path, private=private) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextlib.contextmanager
+def atomic_file(path: str | os.PathLike[str], *, private: bool = False) -> Iterator[BinaryIO]:
+    """A file to write to, which takes the place of `path` once the block has ended well.
 
     A kill, a power cut or a full disk leaves the earlier file whole. Links are followed, and an
-    existing file keeps its permissions, unless `private` gives it to its owner alone. Any failure
-    is a MedGPError that names the file.
+    existing file keeps its permissions, unless `private` gives it to its owner alone. A failure to
+    write is a MedGPError that names the file.
     """
-    data = content.encode() if isinstance(content, str) else content
     path = Path(path)
     check_writable(path)
+    # A pipe or a device, such as /dev/null, must not be replaced.
+    special = path.exists() and not path.is_file()
     try:
-        if path.exists() and not path.is_file():
-            path.write_bytes(data)  # A pipe or a device, such as /dev/null, must not be replaced.
-        else:
-            _replace(path.resolve(), data, private)
+        with path.open("wb") if special else _draft(path.resolve(), private) as file:
+            yield file
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -50,7 +58,8 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise MedGPError(f"{path}: no permission to write in {folder}. Choose another folder.")
 
 
-def _replace(path: Path, data: bytes, private: bool) -> None:
+@contextlib.contextmanager
+def _draft(path: Path, private: bool) -> Iterator[BinaryIO]:
     # The draft sits beside its target, because a rename is atomic only within one file system.
     draft = path.with_name(f".medgp-{secrets.token_hex(8)}.tmp")
     try:
@@ -60,7 +69,7 @@ def _replace(path: Path, data: bytes, private: bool) -> None:
                     draft.chmod(0o600)
                 else:
                     shutil.copymode(path, draft)
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
