@@ -20,7 +20,7 @@ from medgp.records.open_data import DATA_SETS, downloaded
 from medgp.records.options import ReadOptions
 from medgp.records.parsing import Labels, is_unit, temperature_scale, unit_factor
 from medgp.records.readers import READERS, ROLES, Reader, table
-from medgp.records.tables import SourceFiles, frame_table
+from medgp.records.tables import SourceFiles, frame_table, note_unused
 
 
 def read(
@@ -107,6 +107,7 @@ def _read_files(content: Path | bytes, label: str, intake: Intake) -> None:
         lone = len(files) == 1 and files[0].label == label
         source = SourceFiles(label, files, lone, intake.options, intake.account)
         _reader(source)(source, intake)
+        note_unused(source.opened, intake.account)
         if unread := [file for file in source.table_files() if file not in source.used]:
             names = ", ".join(file.path.name for file in unread[:4]) + ", …" * (len(unread) > 4)
             shown = "" if intake.account.files_name_patients else f" ({names})"

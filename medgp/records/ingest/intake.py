@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
 from functools import cache
 from typing import Any
 
@@ -15,48 +15,19 @@ from numpy.typing import NDArray
 
 from medgp.records.account import Account
 from medgp.records.catalogue import Catalogue
+from medgp.records.course import Treatment
 from medgp.records.diagnoses import icd_codes
-from medgp.records.export import unescape
+from medgp.records.ingest.course import Courses
+from medgp.records.ingest.identity import ids, scoped
+from medgp.records.ingest.results import NOT_IN_CATALOGUE, parse_results
 from medgp.records.options import ReadOptions
-from medgp.records.parsing import Clock, Kind, Labels, parse_numbers, side_of
-from medgp.records.tables import Mark, Pool, Rows, Table, as_text, distinct, joined, key_of, mapped
-
-NOT_IN_CATALOGUE = "not a covariate in the catalogue"
-WITHDRAWN = "marked as an error or cancelled"
+from medgp.records.parsing import Clock, Labels
+from medgp.records.tables import Pool, Rows, Table, as_text, distinct, joined, mapped
 
 # Parsing has a cost for each call, so the few rows kept from each block are gathered first.
 _GATHER = 200_000
-_NO_UNIT = {"", "na", "n/a", "null", "none", "unk", "unknown", "-", "?"}
-_PRESSURE_PAIRS = {"bp", "bloodpressure", "nibp"}
-_WITHDRAWN = {"enteredinerror", "error", "cancelled", "canceled", "deleted", "retracted", "void"}
-_STANDING = {"registered": -1, "preliminary": -1, "prelim": -1}
-_STANDING |= {"amended": 1, "corrected": 1, "revised": 1, "modified": 1, "edited": 1}
-
-
-def clean_id(text: str) -> str:
-    """An id stays text, leading zeros and all. Only what exports add is taken off."""
-    text = unescape(unicodedata.normalize("NFC", text).strip())
-    return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdigit() else text
-
-
-def ids(rows: Rows, key: str) -> tuple[list[str], NDArray[np.int32]]:
-    """The distinct ids of a column, "" for none, and each row's index into them."""
-    if key not in rows:
-        return [""], np.zeros(len(rows), np.int32)
-    texts, codes = distinct(rows[key])
-    for i, text in enumerate(texts):
-        if "E+" in text and re.fullmatch(r"-?\d[.,]\d{1,5}E\+(1[1-9]|[2-9]\d)", text):
-            raise rows.error(
-                codes == i,
-                "a spreadsheet has rounded this id to scientific notation, so patients may have "
-                "merged; export the column again as text",
-            )
-    return [clean_id(text) for text in texts], codes
-
-
-def id_column(rows: Rows, key: str) -> NDArray[np.object_]:
-    texts, codes = ids(rows, key)
-    return np.array(texts, object)[codes]
+_KEPT = ["file", "row", "stay", "label", "when", "dated", "number", "censored", "unit_number"]
+_KEPT += ["marks", "issued", "standing", "specimen", "reference_low", "reference_high"]
 
 
 class Intake:
@@ -66,6 +37,7 @@ class Intake:
         admitted: by stay, the instant from which its timestamps count.
         simulated: for the tables read so far, whether they say that they are.
         units_known: the format fixes the units, so values without one need no check.
+        keeps_others: numeric tests outside the catalogue are kept for display.
         minus_one_is_missing: the format says so, even for a covariate that could be -1.
     """
 
@@ -79,12 +51,14 @@ class Intake:
         self.clock = Clock(options)
         self.files, self.stays, self.units = Pool(), Pool([""]), Pool([""])
         self.parts: list[dict[str, NDArray[Any]]] = []
+        self.other_parts: list[dict[str, NDArray[Any]]] = []
+        self.courses = Courses(self.account, self.clock)
         self.persons: dict[str, str] = {}
         self.admitted: dict[str, float] = {}
         self.diagnoses: dict[str, dict[str, None]] = {}
         self.name, self.credit, self.noun = "table", "", "row"
         self.simulated: set[bool] = set()
-        self.units_known = self.minus_one_is_missing = False
+        self.units_known = self.keeps_others = self.minus_one_is_missing = False
 
     def scan(
         self,
@@ -143,8 +117,51 @@ class Intake:
         return melted
 
     def set_stays(self, rows: Rows, key: str = "stay_id") -> None:
-        texts, codes = ids(rows, key)
-        rows["stay"] = self.stays.numbers(texts)[codes]
+        """Set "stay". Where a column "person" shows that people share an id, they are parted."""
+        stays, stay = ids(rows, key)
+        if "person" in rows:
+            people, person = ids(rows, "person")
+            stay, pairs = pd.factorize(stay.astype(np.int64) * len(people) + person)
+            stays = [self._own(stays[p // len(people)], people[p % len(people)]) for p in pairs]
+        rows["stay"] = self.stays.numbers(stays)[stay]
+
+    def _own(self, stay: str, person: str) -> str:
+        if stay and person and self.persons.setdefault(stay, person) != person:
+            self.account.note("Some stay ids are used for several people, who were kept apart.")
+            stay = scoped(person, stay)
+            self.persons[stay] = person
+        return stay
+
+    def admit(
+        self,
+        stay: str,
+        *,
+        time: datetime | None = None,
+        age: float = math.nan,
+        born: float = math.nan,
+        sex: str = "",
+        diagnosis: str = "",
+        bed: str = "",
+        ended: float = math.nan,
+        discharged: float = math.nan,
+        died: bool | None = None,
+    ) -> None:
+        """Say what is known of a stay. What is left out, blank or NaN changes nothing.
+
+        `born` and `discharged` are instants, and `ended` is in hours. `time` is needed only if
+        hour 0 is not in `admitted`.
+        """
+        details = {"time": time, "age": age, "born": born, "sex": sex, "diagnosis": diagnosis}
+        details |= {"bed": bed, "ended": ended, "discharged": discharged, "died": died}
+        self.courses.describe(stay, details)
+
+    def describe_person(self, person: str, *, born: float = math.nan, sex: str = "") -> None:
+        """Say what holds for all the stays of a person."""
+        self.courses.describe_person(person, {"born": born, "sex": sex})
+
+    def treat(self, stay: str, treatment: Treatment, *, dated: bool = False) -> None:
+        """Take a treatment in. If `dated`, its start and end are instants. NaN means unknown."""
+        self.courses.treat(stay, treatment, dated)
 
     def diagnose(self, stay: str, codes: str) -> None:
         self.diagnoses.setdefault(stay, {}).update(dict.fromkeys(icd_codes(codes)))
@@ -161,58 +178,17 @@ class Intake:
 
         Parsed columns: "stay", "label", and "hours" since admission or an "instant"; optionally
         "issued", by which a later result replaces an earlier one of the same "specimen".
-        Source columns: "value", and optionally "unit", "comparator", "status", and "low" and
-        "high" of the reference range.
+        Source columns: "value", and optionally "unit", "comparator", "status", "fluid" (the kind
+        of specimen), and "low" and "high" of the reference range.
         """
         rows["when"] = rows["hours"] if "hours" in rows else rows["instant"]
-        rows.drop(rows["stay"] == 0, "no patient id")
-        rows.drop(~(np.abs(rows["when"]) < 1e12), "time is missing or unreadable", "time")
-        if "status" in rows:
-            withdrawn = mapped(rows["status"], lambda text: key_of(text) in _WITHDRAWN, bool)
-            rows.drop(withdrawn, WITHDRAWN, "status")
-            rows["standing"] = mapped(
-                rows["status"], lambda t: _STANDING.get(key_of(t), 0), np.int8
-            )
-        self._parse_values(rows, decimal_in_doubt)
-        for key in ("low", "high"):
-            if key in rows and rows[key].null_count < len(rows):
-                bounds = parse_numbers(rows, key, self.options.decimal)
-                rows[f"reference_{key}"] = bounds.number[bounds.codes]
-        rows["file"] = self.files.numbers(rows.files)[rows["file"]]
         rows["dated"] = np.full(len(rows), "hours" not in rows)
         self.noun = rows.noun
-        kept = "file row stay label when dated number censored unit_number marks issued standing"
-        keys = [*kept.split(), "specimen", "reference_low", "reference_high"]
-        self.parts.append({key: rows[key] for key in keys if key in rows})
-
-    def _parse_values(self, rows: Rows, decimal_in_doubt: bool) -> None:
-        parsed = parse_numbers(rows, "value", self.options.decimal, decimal_in_doubt)
-        rows["number"], rows["kind"] = parsed.number[parsed.codes], parsed.kind[parsed.codes]
-        rows["censored"] = parsed.censored[parsed.codes]
-        if "comparator" in rows:
-            side = mapped(rows["comparator"], side_of, np.int8)
-            rows["censored"] = np.where(side, side, rows["censored"])
-
-        # The nearer to the value that a unit stands, the more it counts.
-        unit = self._unit_numbers(label.unit for label in self.labels.found)[rows["label"]]
-        if "unit" in rows:
-            texts, codes = distinct(rows["unit"])
-            own = self._unit_numbers(texts)[codes]
-            unit = np.where(own, own, unit)
-        if parsed.units:
-            inline = np.zeros(len(parsed.number), np.int32)
-            inline[list(parsed.units)] = self._unit_numbers(parsed.units.values())
-            unit = np.where(inline[parsed.codes], inline[parsed.codes], unit)
-        rows["unit_number"] = unit
-
-        rows.drop(rows["kind"] == Kind.MISSING, "value is missing", "value")
-        pairs = np.array([label.key in _PRESSURE_PAIRS for label in self.labels.found], bool)
-        expected = np.where(pairs[rows["label"]], Kind.PAIR, Kind.NUMBER)
-        lone = (expected == Kind.PAIR) & (rows["kind"] == Kind.NUMBER)
-        rows["unexpected"] = rows["kind"] != expected
-        rows.drop(lone, "a blood pressure that is not written as systolic/diastolic", "value")
-        rows.drop(rows["unexpected"], "text instead of a number", "value")
-        rows.mark(rows["kind"] == Kind.PAIR, Mark.SYSTOLIC_PART)
-
-    def _unit_numbers(self, texts: Iterable[str]) -> NDArray[np.int32]:
-        return self.units.numbers("" if t.strip().lower() in _NO_UNIT else t.strip() for t in texts)
+        for parts, taken in zip(
+            (self.parts, self.other_parts),
+            parse_results(rows, self, decimal_in_doubt),
+            strict=True,
+        ):
+            if len(taken):
+                taken["file"] = self.files.numbers(rows.files)[taken["file"]]
+                parts.append({key: taken[key] for key in _KEPT if key in taken})

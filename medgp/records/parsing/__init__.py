@@ -15,8 +15,17 @@ from medgp.records.parsing.units import (
     temperature_scale,
     unit_factor,
 )
+from medgp.records.parsing.vocabulary import (
+    WITHDRAWN_STATUS,
+    is_blood,
+    is_venous,
+    sex_of,
+    standing_of,
+    words_of,
+)
 
 __all__ = [
+    "WITHDRAWN_STATUS",
     "Clock",
     "Kind",
     "Label",
@@ -24,13 +33,18 @@ __all__ = [
     "best_result",
     "duration_hours",
     "holds_timestamps",
+    "is_blood",
     "is_censored",
     "is_mass_concentration",
     "is_unit",
+    "is_venous",
     "parse_numbers",
     "read_time",
+    "sex_of",
     "side_of",
+    "standing_of",
     "temperature_scale",
     "unit_factor",
     "unix_seconds",
+    "words_of",
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from medgp.records.catalogue import Catalogue, Covariate
@@ -21,7 +21,10 @@ _BRACKETS = re.compile(r"\((.*?)\)|\[(.*)\]")
 
 @dataclass(frozen=True)
 class Label:
-    """One name or code in the source. `key` is the name that matched, `unit` any that it gives."""
+    """One name or code in the source. `key` is the name that matched, `unit` any that it gives.
+
+    For a test outside the catalogue, `covariate` is -1 and `key` is the name to show.
+    """
 
     covariate: int
     key: str
@@ -34,6 +37,7 @@ class Labels:
     def __init__(self, catalogue: Catalogue, own_names: Mapping[str, str]) -> None:
         self.found: list[Label] = []
         self._covariates = list(catalogue)
+        self._places: dict[Label, int] = {}
         self._numbers: dict[tuple[str, str], int] = {}
         self._by_code: dict[tuple[str, str], int] = {}
         self._by_name: dict[str, int] = {}
@@ -68,15 +72,39 @@ class Labels:
             self._numbers[system, code + name] = self._add(label)
         return self._numbers[system, code + name]
 
+    def resolve(self, name: str, codes: Iterable[tuple[str, str]] = ()) -> int:
+        """A test with a name and (system, code) pairs, in the catalogue or else outside it.
+
+        A code beats the name. Give only codes of the catalogue's systems, such as LOINC.
+        """
+        codes = [(system, code) for system, code in codes if code.strip()]
+        if not codes:
+            return number if (number := self.by_name(name)) >= 0 else self.other(name)
+        if (number := max(self.by_code(system, code, name) for system, code in codes)) >= 0:
+            return number
+        code = " ".join(codes[0])
+        return self.other(name, code) if self.parse(name) else self.other(name or code)
+
+    def other(self, name: str, qualifier: str = "") -> int:
+        """A test outside the catalogue, which is shown under its name and never modelled."""
+        name, unit = " ".join(unescape(name.strip()).split()), ""
+        last = re.search(r"\s*(?:\(([^()]*)\)|\[(.*)\])$", name)
+        if last and last.start() and is_unit(note := last[1] or last[2] or ""):
+            name, unit = name[: last.start()], note
+        if name and qualifier:
+            name = f"{name} ({qualifier.strip()})"
+        return self._add(Label(-1, name[:120], unit)) if name else -1
+
     def covariate(self, number: int) -> Covariate:
         return self._covariates[self.found[number].covariate]
 
     def _add(self, label: Label | None) -> int:
         if label is None:
             return -1
-        if label not in self.found:
+        if label not in self._places:
+            self._places[label] = len(self.found)
             self.found.append(label)
-        return self.found.index(label)
+        return self._places[label]
 
     def parse(self, text: str) -> Label | None:
         """Split a name from its unit and its harmless qualifiers."""

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,7 @@ class Clock:
 
     options: ReadOptions
     _zoned: bool | None = None
+    _offset: dt.tzinfo = dt.UTC
 
     def seconds(self, rows: Rows, key: str) -> NDArray[np.float64]:
         """A column as seconds since 1970, NaN where it is blank or unreadable."""
@@ -82,6 +84,8 @@ class Clock:
         if timed.any():
             if self._zoned is None:
                 self._zoned = bool(zoned[timed.argmax()])
+                if self._zoned and (first := match_timestamp(rows.cell(key, int(timed.argmax())))):
+                    self._offset = dt.timezone(dt.timedelta(minutes=math.fmod(_east(first), 1440)))
             if (odd := timed & (zoned != self._zoned)).any():
                 raise rows.error(
                     odd,
@@ -89,6 +93,16 @@ class Clock:
                     "name the zone of the others with --timezone",
                 )
         return seconds
+
+    def moment(self, seconds: float) -> dt.datetime | None:
+        """The inverse of `seconds`, in the zone that the user named or the source first gave."""
+        if not -6e10 < seconds < 2e11:  # Also NaN. The range of a datetime.
+            return None
+        moment = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=round(float(seconds), 3))
+        if not (self.options.timezone or self._zoned):
+            return moment
+        zone = ZoneInfo(self.options.timezone) if self.options.timezone else self._offset
+        return moment.replace(tzinfo=dt.UTC).astimezone(zone)
 
     def _localised(
         self, rows: Rows, key: str, seconds: NDArray[np.float64], local: Mask
@@ -203,8 +217,12 @@ def _parse(match: re.Match[str], order: str) -> tuple[float, bool, bool]:
         return _UNREADABLE
     if match["half"] and hour <= 12:
         hour = hour % 12 + 12 * (match["half"] == "p")
-    east = _ZONES.get(match["zone"], 0) * 60
-    if match["sign"]:
-        east = int(match["sign"] + "1") * (int(match["east"]) * 60 + int(match["east_min"] or 0))
-    seconds = ((days * 24 + hour) * 60 + minute - east) * 60 + second
+    seconds = ((days * 24 + hour) * 60 + minute - _east(match)) * 60 + second
     return seconds, bool(match["zone"] or match["sign"]), match["hour"] is not None
+
+
+def _east(match: re.Match[str]) -> int:
+    """Minutes ahead of UTC."""
+    if match["sign"]:
+        return int(match["sign"] + "1") * (int(match["east"]) * 60 + int(match["east_min"] or 0))
+    return _ZONES.get(match["zone"], 0) * 60

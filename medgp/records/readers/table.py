@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow.compute as pc
 
 from medgp.errors import MedGPError
-from medgp.records.catalogue_file import default_catalogue
 from medgp.records.files import limits
 from medgp.records.ingest import Intake
 from medgp.records.parsing import best_result, is_unit, read_time
@@ -26,7 +25,6 @@ from medgp.records.tables import (
     distinct,
     joined,
     key_of,
-    mapped,
     shortened,
 )
 
@@ -36,7 +34,6 @@ _KEYS |= {"censored": "comparator", "reference_low": "low", "reference_high": "h
 _KEYS |= {"specimen": "fluid"}
 _TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
 _RANGE = r"^\s*(?:(?P<low>[\d.,]+)\s*(?:-|–|to)|<=?)\s*(?P<high>[\d.,]+)"
-_NOT_BLOOD = re.compile("(?i)urin|csf|spinal|fluid|stool|pleura|ascit|periton|synov|dialys|sweat")
 
 
 def recognises(source: SourceFiles) -> bool:
@@ -104,11 +101,6 @@ def _read_observations(table: Table, columns: Columns, intake: Intake) -> None:
         rows = _melt(rows, table, columns, intake)
     else:
         _identify(rows, table.header[columns.roles["covariate"]], intake)
-    if "fluid" in rows:
-        foreign = mapped(rows["fluid"], lambda text: bool(_NOT_BLOOD.search(text)), bool)
-        default = [name in default_catalogue() for name in intake.catalogue.names]
-        blood_test = np.array([default[label.covariate] for label in intake.labels.found], bool)
-        rows.drop(foreign & blood_test[rows["label"]], "a specimen other than blood", "fluid")
     if not len(rows):
         return
 

@@ -15,7 +15,7 @@ from medgp.records.tables.rows import (
     shortened,
 )
 from medgp.records.tables.source_files import SourceFiles, has_headings
-from medgp.records.tables.table import HeaderScore, Table
+from medgp.records.tables.table import HeaderScore, Table, note_unused
 
 __all__ = [
     "HeaderScore",
@@ -33,6 +33,7 @@ __all__ = [
     "joined",
     "key_of",
     "mapped",
+    "note_unused",
     "parquet_lists",
     "parquet_table",
     "shortened",

@@ -55,6 +55,12 @@ class Rows:
     def copy(self) -> Rows:
         return Rows(self.account, self.files, dict(self.columns), self.noun)
 
+    def where(self, mask: Mask, account: Account | None = None) -> Rows:
+        """A copy of some rows, which may answer to another account."""
+        part = Rows(account or self.account, self.files, dict(self.columns), self.noun)
+        part.keep(np.flatnonzero(mask))
+        return part
+
     def keep(self, index: NDArray[np.intp]) -> None:
         """Select or reorder, a column at a time so that memory never doubles."""
         for key, column in self.columns.items():

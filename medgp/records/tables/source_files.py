@@ -32,6 +32,7 @@ class SourceFiles:
     options: ReadOptions
     account: Account
     used: set[File] = field(default_factory=set)
+    opened: list[Table] = field(default_factory=list)
 
     def table_files(self) -> list[File]:
         if self.lone:
@@ -66,7 +67,9 @@ class SourceFiles:
                 texts.append(file)
             else:
                 raise MedGPError(f"{file.label}: is not text, an .xlsx workbook or Parquet")
-        return tables + delimited_tables(texts, score, self.options, self.account)
+        tables += delimited_tables(texts, score, self.options, self.account)
+        self.opened += tables
+        return tables
 
     def headings(self, file: File) -> str:
         """A file's headings run together in lower case: enough to recognise a format by."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import PurePath
 
 import numpy as np
 import pyarrow as pa
@@ -29,6 +30,7 @@ class Table:
         names: for each file, the patient id to use if the table has no column for it.
         batches: reads the columns at the given positions.
         decimal_in_doubt: semicolons separate the fields, so 1.250 may be a thousand and more.
+        used: the positions of the columns that were read. The account names the rest.
     """
 
     files: list[str]
@@ -36,6 +38,7 @@ class Table:
     header: list[str]
     batches: Callable[[list[int]], Iterator[Batch]]
     decimal_in_doubt: bool = False
+    used: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if len(self.header) > limits.COLUMNS:
@@ -68,6 +71,7 @@ class Table:
     def rows(self, positions: Mapping[str, int], account: Account) -> Iterator[Rows]:
         """Batches with the columns at `positions`, under those names. Blank rows are left out."""
         order = sorted(set(positions.values()))
+        self.used.update(order)
         for arrays, file, row in self.batches(order):
             columns = {role: arrays[order.index(at)] for role, at in positions.items()}
             rows = Rows(account, self.files, columns | {"file": file, "row": row})
@@ -109,3 +113,17 @@ def text_columns(rows: Iterable[Sequence[str]], positions: list[int]) -> list[pa
 def one_file_batch(arrays: list[pa.Array], first_row: int) -> Batch:
     size = len(arrays[0])
     return arrays, np.zeros(size, np.int32), np.arange(first_row, first_row + size)
+
+
+def note_unused(tables: Iterable[Table], account: Account) -> None:
+    """Name the columns that no reading of a table used, once for all tables with its header."""
+    alike: dict[tuple[str, ...], list[Table]] = {}
+    for table in tables:
+        if table.used:
+            alike.setdefault(tuple(table.header), []).append(table)
+    for header, group in alike.items():
+        used = set().union(*(table.used for table in group))
+        names = [shortened(name) for at, name in enumerate(header) if at not in used]
+        if names := list(filter(None, names)):
+            where = "" if account.files_name_patients else f" of {PurePath(group[0].label).name}"
+            account.note(f"Columns{where} that were not used: {', '.join(names)}.")

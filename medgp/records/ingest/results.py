@@ -1,0 +1,138 @@
+"""From a result's cells to its number and unit, once its status and specimen allow it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from medgp.errors import MedGPError
+from medgp.records.account import Account
+from medgp.records.catalogue import Covariate
+from medgp.records.catalogue_file import default_catalogue
+from medgp.records.parsing import (
+    WITHDRAWN_STATUS,
+    Kind,
+    is_blood,
+    is_venous,
+    parse_numbers,
+    side_of,
+    standing_of,
+)
+from medgp.records.tables import Mark, Rows, distinct, mapped, shortened
+
+if TYPE_CHECKING:
+    from medgp.records.ingest.intake import Intake
+
+NOT_IN_CATALOGUE = "not a covariate in the catalogue"
+WITHDRAWN = "marked as an error or cancelled"
+
+_NO_UNIT = {"", "na", "n/a", "null", "none", "unk", "unknown", "-", "?"}
+_PRESSURE_PAIRS = {"bp", "bloodpressure", "nibp"}
+_ARTERIAL = {"pH", "PaCO2", "PaO2"}
+
+
+def parse_results(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> tuple[Rows, Rows]:
+    """The usable results of the catalogue, and those of other tests.
+
+    The account is of the canonical table, so it counts every other test as dropped.
+    """
+    foreign = _relabel_by_specimen(rows, intake)
+    outside = np.array([label.covariate < 0 for label in intake.labels.found], bool)[rows["label"]]
+    others = rows.where(outside & intake.keeps_others, Account())
+    rows.count("dropped", foreign, "a specimen other than blood", "fluid")
+    rows.count("dropped", outside & ~foreign, NOT_IN_CATALOGUE, "item")
+    if outside.any():
+        rows.keep(np.flatnonzero(~outside))
+    _parse(rows, intake, decimal_in_doubt)
+    try:
+        if len(others):
+            _parse(others, intake, decimal_in_doubt)
+    except MedGPError:  # What is only for display must not stop an import.
+        others.keep(np.empty(0, np.intp))
+        intake.account.note("Tests outside the catalogue need --decimal, and were left out.")
+    return rows, others
+
+
+def _fits(specimen: str, covariate: Covariate) -> bool:
+    """A vital sign has no specimen, and we cannot know that of a user's own covariate."""
+    if covariate.group == "Vitals" or covariate.name not in default_catalogue():
+        return True
+    return is_blood(specimen) and not (covariate.name in _ARTERIAL and is_venous(specimen))
+
+
+def _relabel_by_specimen(rows: Rows, intake: Intake) -> NDArray[np.bool_]:
+    """Make a glucose of urine the test "Glucose (urine)". Returns which left the catalogue so."""
+    if "fluid" not in rows:
+        return np.zeros(len(rows), bool)
+    labels = intake.labels
+    fluids, fluid = distinct(rows["fluid"])
+    codes, pairs = pd.factorize(rows["label"].astype(np.int64) * len(fluids) + fluid)
+    numbers, foreign = (pairs // len(fluids)).astype(np.int32), np.zeros(len(pairs), bool)
+    for i, specimen in enumerate(fluids[pair % len(fluids)] for pair in pairs):
+        label = labels.found[numbers[i]]
+        name = label.key
+        if label.covariate >= 0:
+            name = labels.covariate(numbers[i]).name
+            foreign[i] = not _fits(specimen, labels.covariate(numbers[i]))
+        unsaid = label.covariate < 0 and specimen.strip().lower() not in name.lower()
+        if foreign[i] or (unsaid and not is_blood(specimen)):
+            numbers[i] = labels.other(f"{name} [{label.unit}]" if label.unit else name, specimen)
+    rows["label"] = numbers[codes]
+    return foreign[codes]
+
+
+def _parse(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
+    rows.drop(rows["stay"] == 0, "no patient id")
+    rows.drop(~(np.abs(rows["when"]) < 1e12), "time is missing or unreadable", "time")
+    if "status" in rows:
+        texts, codes = distinct(rows["status"])
+        ranks = [standing_of(text) for text in texts]
+        rows["standing"] = np.array([rank or 0 for rank in ranks], np.int8)[codes]
+        for i in [i for i, rank in enumerate(ranks) if rank is None][:10]:
+            rows.account.note(
+                f"The status {shortened(texts[i])!r} is not known; its results were kept."
+            )
+        rows.drop(rows["standing"] == WITHDRAWN_STATUS, WITHDRAWN, "status")
+    _parse_values(rows, intake, decimal_in_doubt)
+    for key in ("low", "high"):
+        if key in rows and rows[key].null_count < len(rows):
+            bounds = parse_numbers(rows, key, intake.options.decimal)
+            rows[f"reference_{key}"] = bounds.number[bounds.codes]
+
+
+def _parse_values(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
+    def unit_numbers(texts: Iterable[str]) -> NDArray[np.int32]:
+        stripped = (text.strip() for text in texts)
+        return intake.units.numbers("" if text.lower() in _NO_UNIT else text for text in stripped)
+
+    parsed = parse_numbers(rows, "value", intake.options.decimal, decimal_in_doubt)
+    rows["number"], rows["kind"] = parsed.number[parsed.codes], parsed.kind[parsed.codes]
+    rows["censored"] = parsed.censored[parsed.codes]
+    if "comparator" in rows:
+        side = mapped(rows["comparator"], side_of, np.int8)
+        rows["censored"] = np.where(side, side, rows["censored"])
+
+    # The nearer to the value that a unit stands, the more it counts.
+    unit = unit_numbers(label.unit for label in intake.labels.found)[rows["label"]]
+    if "unit" in rows:
+        texts, codes = distinct(rows["unit"])
+        own = unit_numbers(texts)[codes]
+        unit = np.where(own, own, unit)
+    if parsed.units:
+        inline = np.zeros(len(parsed.number), np.int32)
+        inline[list(parsed.units)] = unit_numbers(parsed.units.values())
+        unit = np.where(inline[parsed.codes], inline[parsed.codes], unit)
+    rows["unit_number"] = unit
+
+    rows.drop(rows["kind"] == Kind.MISSING, "value is missing", "value")
+    pairs = np.array([label.key in _PRESSURE_PAIRS for label in intake.labels.found], bool)
+    expected = np.where(pairs[rows["label"]], Kind.PAIR, Kind.NUMBER)
+    lone = (expected == Kind.PAIR) & (rows["kind"] == Kind.NUMBER)
+    rows["unexpected"] = rows["kind"] != expected
+    rows.drop(lone, "a blood pressure that is not written as systolic/diastolic", "value")
+    rows.drop(rows["unexpected"], "text instead of a number", "value")
+    rows.mark(rows["kind"] == Kind.PAIR, Mark.SYSTOLIC_PART)
