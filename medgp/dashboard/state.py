@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from medgp.dashboard import navigation
+from medgp.dashboard import audit, internals, navigation
 from medgp.dashboard.sources import WARD, RecordSource, on_offer, unused_label
 from medgp.model import Prior
 from medgp.records import Cohort, Record
@@ -76,7 +75,12 @@ def patient_id() -> str:
 
 
 def record() -> Record:
-    return cohort()[patient_id()]
+    """The chosen stay. Pages get it here alone, so that the audit log has every opening."""
+    label, patient = source_label(), patient_id()
+    if st.session_state.get("audited") != (label, patient):
+        audit.record(audit.user(), "opened", label, patient)
+        st.session_state["audited"] = (label, patient)
+    return cohort()[patient]
 
 
 def choose_records(label: str) -> None:
@@ -98,6 +102,7 @@ def choose_patient(patient: str) -> None:
 def open_patient(patient: str) -> None:
     """Go to the Patient page. The id travels in the session, never in the URL."""
     choose_patient(patient)
+    st.session_state.pop("audited", None)
     st.switch_page(navigation.page("patient"))
 
 
@@ -128,9 +133,7 @@ def has_own_files() -> bool:
 def forget_everything() -> None:
     """Drop this session's uploads, and all that was chosen or computed. Not for callbacks."""
     st.session_state.clear()
-    # Streamlit keeps each upload's bytes until the session ends.
-    if context := get_script_run_ctx():
-        context.uploaded_file_mgr.remove_session_files(context.session_id)
+    internals.drop_uploads()
 
 
 def revision() -> tuple[str, str, str]:

@@ -34,6 +34,7 @@ def secrets(provider, free_port, tmp_path):
 
         [medgp]
         allowed_users = ["{LISTED}"]
+        audit_log = "{path.with_name("audit.jsonl")}"
     """)
     return port, path
 

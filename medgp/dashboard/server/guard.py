@@ -10,9 +10,12 @@ from collections.abc import Collection
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
+
+from medgp.dashboard import downloads
 
 RESPONSE_HEADERS = {
     # The browser itself then refuses to load from, or send to, any other host.
@@ -23,23 +26,36 @@ RESPONSE_HEADERS = {
     "Referrer-Policy": "same-origin",
 }
 REFUSAL = "MedGP does not answer to this host name or origin. Its operator can add --allow-host."
+NOT_YOURS = "This download was made for another user. Sign in, and export it again."
 
 
 class RequestGuard:
-    """ASGI middleware that admits only same-origin requests to a known host name."""
+    """ASGI middleware that admits only same-origin requests to a known host name.
 
-    def __init__(self, app: ASGIApp, hosts: Collection[str]) -> None:
+    With `sign_in`, it also withholds every download but from the user for whom it was made.
+    """
+
+    def __init__(self, app: ASGIApp, hosts: Collection[str], sign_in: bool = False) -> None:
         self.app = app
         self.hosts = hosts
+        self.sign_in = sign_in
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        withheld = False
+
         async def send_with_headers(message: Message) -> None:
+            nonlocal withheld
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 headers.update(RESPONSE_HEADERS)
-                if "/media/" in scope["path"] and "/static/" not in scope["path"]:
+                if headers.get("content-disposition", "").startswith("attachment"):
                     headers["Cache-Control"] = "no-store"  # Downloads hold patient data.
-            await send(message)
+                    cookies = HTTPConnection(scope).cookies
+                    withheld = self.sign_in and not downloads.may_fetch(scope["path"], cookies)
+                    if withheld:
+                        await PlainTextResponse(NOT_YOURS, status_code=403)(scope, receive, send)
+            if not withheld:
+                await send(message)
 
         if scope["type"] == "lifespan":
             await self.app(scope, receive, send)

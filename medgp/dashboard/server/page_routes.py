@@ -7,19 +7,18 @@ both and one fails. These routes send the same HTML with the answer written in.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from importlib.resources import files
 
 from starlette.responses import HTMLResponse, RedirectResponse
 from starlette.routing import Route
 
-_BACKEND = '<script>window.__streamlit = {BACKEND_BASE_URL: new URL(".", location).href}</script>'
+from medgp.dashboard import internals
 
 
 def page_routes(names: Iterable[str]) -> list[Route]:
     """The first page lives at the root."""
     first, *others = names
-    index = (files("streamlit") / "static" / "index.html").read_text(encoding="utf-8")
-    html = index.replace("</title>", f"</title>{_BACKEND}", 1)
+    if (html := internals.front_page()) is None:
+        return []
     return [
         Route(f"/{first}", lambda _: RedirectResponse("./")),
         *(

@@ -17,7 +17,7 @@ from typing import Any
 import streamlit as st
 from starlette.middleware import Middleware
 
-from medgp.dashboard import navigation
+from medgp.dashboard import audit, navigation
 from medgp.dashboard.server import access
 from medgp.dashboard.server.guard import RequestGuard
 from medgp.dashboard.server.page_routes import page_routes
@@ -25,7 +25,6 @@ from medgp.dashboard.widgets import show_error
 from medgp.errors import MedGPError
 
 DASHBOARD = Path(__file__).parent.parent
-ERROR_LOGGER = "streamlit.error_util"
 
 
 def serve(policy: access.Policy, port: int | None, secrets: Path | None, browser: bool) -> None:
@@ -52,34 +51,42 @@ def protections(browser: bool = True) -> dict[str, Any]:
     """Arguments for `st.App`. Exits if Streamlit's settings would expose the records."""
     try:
         policy = access.policy_in_force()
+        audit.keep_in(policy.sign_in.audit_log if policy.sign_in else None)
     except MedGPError as error:
         sys.exit(f"Error: {error}")
     access.enforce(policy)
-    logging.getLogger(ERROR_LOGGER).addFilter(withhold_exception_message)
+    logging.setLogRecordFactory(private_log_record)
 
     @asynccontextmanager
     async def announce(_: object) -> AsyncIterator[None]:
         url = _url(policy)
         print(f"MedGP is at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
+        if policy.sign_in:
+            print(f"The audit log is {policy.sign_in.audit_log}", file=sys.stderr, flush=True)
         if browser and _has_desktop():
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         yield
 
     return {
-        "middleware": [Middleware(RequestGuard, hosts=policy.hosts)],
+        "middleware": [Middleware(RequestGuard, hosts=policy.hosts, sign_in=bool(policy.sign_in))],
         "routes": page_routes(navigation.ICONS),
         "lifespan": announce,
         "on_script_error": _explain_failure,
     }
 
 
-def withhold_exception_message(record: logging.LogRecord) -> bool:
-    """Log an exception's type and place but not its message, which may quote an id or a value."""
+def private_log_record(*arguments: Any, **named: Any) -> logging.LogRecord:
+    """Log an exception's type and place but not its message, which may quote an id or a value.
+
+    It makes the records of every logger, so it does not matter which one Streamlit uses.
+    """
+    record = logging.LogRecord(*arguments, **named)
     if record.exc_info and (error := record.exc_info[1]):
+        error = error.__cause__ or error  # Streamlit wraps what a download's function raises.
         frames = "".join(traceback.format_tb(error.__traceback__))
         record.msg = f"A page failed with {type(error).__name__} (message withheld):\n{frames}"
-        record.args, record.exc_info, record.exc_text = (), None, None
-    return True
+        record.args, record.exc_info = (), None
+    return record
 
 
 def _explain_failure(error: Exception) -> bool:

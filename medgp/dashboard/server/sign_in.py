@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import streamlit as st
+from platformdirs import user_state_path
 
 from medgp.dashboard import state
 from medgp.dashboard.text import plain
@@ -20,10 +22,11 @@ SHORTEST_COOKIE_SECRET = 32
 
 @dataclass(frozen=True)
 class SignIn:
-    """Who may enter, and the host name under which they reach the dashboard."""
+    """Who may enter, the host name that they use, and the file that records what they open."""
 
     allowed_users: frozenset[str]
     host: str
+    audit_log: Path
 
     @classmethod
     def from_secrets(cls, secrets: Mapping[str, Any], label: str) -> SignIn:
@@ -46,7 +49,11 @@ class SignIn:
             raise MedGPError(f"{label}: redirect_uri must look like https://HOST/oauth2callback")
         if find_spec("authlib") is None:
             raise MedGPError("sign-in needs an extra: pip install 'medgp[login]'")
-        return cls(frozenset(user.strip() for user in users), host)
+        assert isinstance(own, Mapping)
+        log = own.get("audit_log", str(user_state_path("medgp") / "audit.jsonl"))
+        if not _is_text(log):
+            raise MedGPError(f"{label}: audit_log must be a file's path, in quotes")
+        return cls(frozenset(user.strip() for user in users), host, Path(log).expanduser())
 
     def allows(self, claims: Mapping[str, Any]) -> bool:
         """Match the provider's subject id, or an email address that it does not call unverified."""
@@ -80,8 +87,10 @@ def admit(rule: SignIn) -> bool:
 def sign_out_button() -> None:
     """Signing out drops the session's uploads too."""
     if st.button("Sign out"):
-        state.forget_everything()
-        st.logout()
+        try:
+            state.forget_everything()
+        finally:
+            st.logout()
         st.stop()
 
 
