@@ -5,19 +5,24 @@ they are indexed by. `read` is the way in: it leads through files/, tables/, rea
 """
 
 from medgp.records.account import Account
-from medgp.records.catalogue import Catalogue, Covariate
+from medgp.records.catalogue import ADDED_COVARIATES, PAPER_COVARIATES, Catalogue, Covariate
 from medgp.records.catalogue_file import default_catalogue, load_catalogue
 from medgp.records.cohort import Cohort, canonical_order
-from medgp.records.course import TREATMENTS, Admission, Charted, Treatment
+from medgp.records.course import STAGES, TREATMENTS, Admission, Charted, Treatment
 from medgp.records.export import csv_text, unescape, write_csv
 from medgp.records.open_data import download
 from medgp.records.options import CHOICES
+from medgp.records.parsing import unit_factor
 from medgp.records.read import read
 from medgp.records.record import Record
 from medgp.records.schedule import measured_share
+from medgp.records.si_units import in_si
 
 __all__ = [
+    "ADDED_COVARIATES",
     "CHOICES",
+    "PAPER_COVARIATES",
+    "STAGES",
     "TREATMENTS",
     "Admission",
     "Charted",
@@ -31,9 +36,11 @@ __all__ = [
     "csv_text",
     "default_catalogue",
     "download",
+    "in_si",
     "load_catalogue",
     "measured_share",
     "read",
     "unescape",
+    "unit_factor",
     "write_csv",
 ]

@@ -9,9 +9,19 @@ from typing import Any
 
 from medgp.errors import MedGPError
 
-_TEXTS = ("full_name", "unit", "group", "panel", "reference_source")
+_TEXTS = ("full_name", "unit", "group", "panel", "reference_source", "si_unit")
 _LISTS = ("synonyms", "codes", "other_units")
-_RANGES = ("limits", "usual", "reference", "critical")
+RANGES = ("limits", "usual", "reference", "critical", "charted")
+
+PAPER_COVARIATES = (
+    *("RR", "HR", "SBP", "Temp", "BUN", "CO2", "Calcium", "Chloride", "Creatinine", "Glucose"),
+    *("Hct", "Hgb", "MCH", "MCHC", "MCV", "INR", "PT", "PTT", "Platelet", "Potassium", "RBC"),
+    *("RDW", "Sodium", "WBC"),
+)
+ADDED_COVARIATES = (
+    *("SpO2", "DBP", "MAP", "Lactate", "pH", "PaCO2", "PaO2", "Magnesium", "Phosphate"),
+    *("Bilirubin", "Albumin", "ALT", "AST", "ALP"),
+)
 
 
 @dataclass(frozen=True)
@@ -19,16 +29,28 @@ class Covariate:
     """One vital sign or lab test. Only `name` is required; every range is in `unit`.
 
     Attributes:
+        name: the short name that tables use, such as "Hgb".
+        unit: the unit of its values, such as "g/dL". Values in other units are converted to it.
+        group: the heading that it is shown under. "Vitals" marks a vital sign.
         panel: the covariates that are measured together, such as "Metabolic panel".
-        limits: what is possible in a living person. Values outside are dropped on import.
+        limits: the values that are modelled. Others are dropped on import, unless `charted`.
         usual: where the median of a series can lie. A median outside suggests another unit.
-        reference: the adult reference range, credited in `reference_source`.
+        reference: an adult's value outside this is abnormal. It is credited in `reference_source`.
         critical: default alarm limits; either end may be None.
         decimals: the precision that a lab reports.
+        synonyms: other names that a source may use for it.
         codes: as `SYSTEM:code`, for the systems LOINC, MIMIC, EICU, OMOP and FEATURE.
         molar_mass: in g/mol, to convert between mass and amount of substance.
         charge: to convert between mEq and mmol.
         other_units: suggested when a series has no unit and is implausible in `unit`.
+        charted: what a vital sign can be charted as, such as a heart rate of 0. A value within
+            this but outside `limits` is kept in `Record.extremes`, and never modelled.
+        si_unit: the unit to show where SI units are wanted, if that is not `unit`.
+
+    Example:
+        >>> crp = Covariate("CRP", unit="mg/L", limits=(0, 700), codes=("LOINC:1988-5",))
+        >>> crp.codes_in("LOINC")
+        ('1988-5',)
     """
 
     name: str
@@ -47,6 +69,8 @@ class Covariate:
     molar_mass: float | None = None
     charge: int | None = None
     other_units: tuple[str, ...] = ()
+    charted: tuple[float, float] | None = None
+    si_unit: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -58,7 +82,7 @@ class Covariate:
             texts = isinstance(items, list | tuple) and all(isinstance(i, str) for i in items)
             self._require(texts, key, "a list of texts")
             object.__setattr__(self, key, tuple(items))
-        for key in _RANGES:
+        for key in RANGES:
             object.__setattr__(self, key, self._checked_range(key))
         whole = self.decimals is None or (type(self.decimals) is int and 0 <= self.decimals <= 15)
         self._require(whole, "decimals", "a whole number from 0 to 15")
@@ -75,7 +99,7 @@ class Covariate:
     def _checked_range(self, key: str) -> tuple[float | None, ...] | None:
         ends = getattr(self, key)
         if ends is None:
-            if key in ("usual", "reference"):
+            if key in ("usual", "reference", "charted"):
                 return None
             ends = (None, None)
         pair = isinstance(ends, list | tuple) and len(ends) == 2
@@ -97,7 +121,7 @@ class Covariate:
         result = {field.name: getattr(self, field.name) for field in fields(self)}
         for key in _LISTS:
             result[key] = list(result[key])
-        for key in _RANGES:
+        for key in RANGES:
             if result[key] is not None:
                 result[key] = [None if e is None or math.isinf(e) else e for e in result[key]]
         return result
@@ -123,7 +147,19 @@ def _is_number(value: object) -> bool:
 
 
 class Catalogue:
-    """An ordered set of covariates, looked up by name."""
+    """An ordered set of covariates, looked up by name.
+
+    Args:
+        covariates: at least one, each with a name of its own.
+
+    Attributes:
+        names: their names, in the order that records and priors are indexed by.
+
+    Example:
+        >>> catalogue = Catalogue([Covariate("HR", unit="bpm"), Covariate("CRP", unit="mg/L")])
+        >>> catalogue["CRP"].unit, catalogue.subset(["CRP"]).names
+        ('mg/L', ('CRP',))
+    """
 
     def __init__(self, covariates: Iterable[Covariate]) -> None:
         self._covariates = tuple(covariates)
@@ -165,3 +201,14 @@ class Catalogue:
     def subset(self, names: Iterable[str]) -> Catalogue:
         """Only the named covariates, in the order given."""
         return Catalogue(self[name] for name in names)
+
+    def for_paper(self) -> Catalogue:
+        """What `--min-count` and `--method paper` mean when no covariates are named.
+
+        Of the default catalogue, or a default prior's, that is the paper's 24. A user's own
+        catalogue is meant whole.
+        """
+        if not {*PAPER_COVARIATES, *ADDED_COVARIATES} <= set(self.names):
+            return self
+        later = {*ADDED_COVARIATES, "GCS", "FiO2"}
+        return self.subset(name for name in self.names if name not in later)

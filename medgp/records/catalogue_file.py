@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from medgp.errors import MedGPError
-from medgp.records.catalogue import Catalogue, Covariate
+from medgp.records.catalogue import RANGES, Catalogue, Covariate
 
 
 @cache
 def default_catalogue() -> Catalogue:
-    """The paper's 24 covariates."""
+    """The paper's 24 covariates, fourteen more that a bedside needs, and GCS and FiO2."""
     text = files(__package__).joinpath("covariates.toml").read_text(encoding="utf-8")
     return Catalogue(Covariate.from_dict(entry) for entry in tomllib.loads(text)["covariates"])
 
@@ -48,6 +48,6 @@ def _covariate(entry: Any) -> Covariate:
         return own
     inherited = default_catalogue()[own.name].to_dict()
     if given.get("unit", inherited["unit"]) != inherited["unit"]:
-        for key in ("limits", "usual", "reference", "reference_source", "critical", "decimals"):
+        for key in (*RANGES, "reference_source", "decimals"):
             del inherited[key]
     return Covariate.from_dict(inherited | dict(given))

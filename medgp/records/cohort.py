@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import ClassVar
 
@@ -13,7 +14,8 @@ import pandas as pd
 from medgp.errors import MedGPError
 from medgp.records.account import Account
 from medgp.records.catalogue import Catalogue
-from medgp.records.diagnoses import group_prefixes, icd_codes
+from medgp.records.course import STAGES
+from medgp.records.diagnoses import group_prefixes, icd_prefixes
 from medgp.records.record import Record
 
 CANONICAL_KEYS = ["patient_id", "time", "covariate"]
@@ -29,12 +31,24 @@ class UnknownPatientError(MedGPError, KeyError):
 class Cohort(Mapping[str, Record]):
     """Records by patient id, in the order of their ids and all indexed by one catalogue.
 
+    `medgp.read` makes one from a file, and `from_records` from records of your own.
+
+    Args:
+        records: stays with distinct ids. Values of covariates outside `catalogue` are left out.
+        catalogue: the covariates, with the units that the values are in.
+        simulated: whether the patients are invented.
+
     Attributes:
         account: what the import read, kept, converted and dropped.
         name: the data set where it is recognised, otherwise the format; never a path or an id.
         credit: the data set's citation and licence, or "".
         digest: a hash of the times and values as read, which priors store to recognise their
             training data. It holds no id, and a selection keeps it. Never key a cache by it.
+
+    Example:
+        >>> cohort = read("data/ward.csv")
+        >>> cohort["SIM-01"].until(24).table().columns.tolist()
+        ['patient_id', 'time', 'covariate', 'value']
     """
 
     # Reading builds cohorts, so read.py supplies this, and the import points one way.
@@ -149,26 +163,62 @@ class Cohort(Mapping[str, Record]):
         icd: str | Iterable[str] | None = None,
         min_count: int | None = None,
         covariates: Iterable[str] | None = None,
+        stage: str | None = None,
     ) -> Cohort:
         """Choose stays as the paper does.
 
         Args:
             group: keep stays diagnosed with "sepsis", "heart-failure" or "neoplasms".
             icd: keep stays with a diagnosis that starts with any of these prefixes.
-            min_count: keep stays with at least this many values of every covariate.
+            min_count: keep stays with at least this many values of each of the paper's 24
+                covariates, or of each covariate in a catalogue of your own.
             covariates: keep only these covariates; `min_count` then applies to them alone.
+            stage: cut septic stays to "pre-sepsis", "sepsis" or "recovery", before counting.
+                "no-sepsis" keeps the other stays, whole. docs/sources.md defines the stages.
+
+        Returns:
+            The stays that meet every condition and have a value left, which may be none.
+
+        Example:
+            >>> list(read("data/ward.csv").select(group="sepsis", covariates=["HR", "Lactate"]))
+            ['SIM-01', 'SIM-05']
         """
         catalogue = self.catalogue.subset(covariates) if covariates else self.catalogue
         records = [record.reindexed(catalogue.names) for record in self.values()]
-        for prefixes in (group_prefixes(group) if group else (), icd_codes(icd or ())):
+        for prefixes in (group_prefixes(group) if group else (), icd_prefixes(icd or ())):
             if not prefixes:
                 continue
             if not any(record.diagnoses for record in self.values()):
                 raise MedGPError(f"cannot select by diagnosis: this source ({self.name}) has none")
             records = [r for r in records if any(c.startswith(prefixes) for c in r.diagnoses)]
-        counts = (np.bincount(r.covariate, minlength=len(catalogue)) for r in records)
-        enough = [count.any() and count.min() >= (min_count or 0) for count in counts]
-        return self._with((r for r, kept in zip(records, enough, strict=True) if kept), catalogue)
+        if stage:
+            records = self._in_stage(records, stage)
+        counted = [
+            catalogue.index(c.name) for c in (catalogue if covariates else catalogue.for_paper())
+        ]
+
+        def enough(record: Record) -> bool:
+            counts = np.bincount(record.covariate, minlength=len(catalogue))
+            charted = len(record) or any(each.name in catalogue for each in record.extremes)
+            return bool(charted and counts[counted].min() >= (min_count or 0))
+
+        return self._with(filter(enough, records), catalogue)
+
+    def _in_stage(self, records: list[Record], stage: str) -> list[Record]:
+        name = re.sub(r"[\s_]+", "-", stage.strip().lower())
+        if name not in STAGES:
+            raise MedGPError(f"unknown stage {stage!r}; choose from {', '.join(STAGES)}")
+        if all(record.admission.sepsis is None for record in self.values()):
+            raise MedGPError(
+                f"cannot select by stage: no stay in this source ({self.name}) has an onset of "
+                "sepsis. Challenge 2019 has them, and so has MIMIC with its tables diagnoses_icd "
+                "and microbiologyevents"
+            )
+        if name == "no-sepsis":
+            unlabelled = (r for r in records if r.admission.sepsis is None)
+            septic = group_prefixes("sepsis")
+            return [r for r in unlabelled if not any(c.startswith(septic) for c in r.diagnoses)]
+        return [r.during(*span) for r in records if (span := r.admission.stage(name))]
 
     def _with(self, records: Iterable[Record], catalogue: Catalogue) -> Cohort:
         selection = copy.copy(self)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 TREATMENTS = (
@@ -16,6 +18,7 @@ TREATMENTS = (
     "insulin",
     "potassium",
 )
+STAGES = ("no-sepsis", "pre-sepsis", "sepsis", "recovery")
 
 
 class Charted(NamedTuple):
@@ -65,6 +68,9 @@ class Admission:
         diagnosis: the admitting diagnosis, in words.
         ended: the hour of discharge or death.
         died: whether the stay ended in death.
+        sepsis: the hour at which sepsis began, where the source tells. It is a label for research,
+            made with hindsight.
+        recovery: the hour at which a septic patient left intensive care for the last time.
     """
 
     time: datetime | None = None
@@ -74,9 +80,21 @@ class Admission:
     bed: str = ""
     ended: float | None = None
     died: bool = False
+    sepsis: float | None = None
+    recovery: float | None = None
 
     def until(self, hours: float) -> Admission:
         """As it was known at a time: the outcome only once it has happened."""
-        if self.ended is not None and self.ended <= hours:
-            return self
-        return replace(self, ended=None, died=False)
+        ended, sepsis, recovery = (
+            None if hour is None or hour > hours else hour
+            for hour in (self.ended, self.sepsis, self.recovery)
+        )
+        died = self.died and ended is not None
+        return replace(self, ended=ended, died=died, sepsis=sepsis, recovery=recovery)
+
+    def stage(self, name: str) -> tuple[float, float] | None:
+        """The hours from and until which a septic stay was in one of its three stages."""
+        if self.sepsis is None:
+            return None
+        ends = (-math.inf, self.sepsis, math.inf if self.recovery is None else self.recovery)
+        return dict(zip(STAGES[1:], pairwise([*ends, math.inf]), strict=True))[name]

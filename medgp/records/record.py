@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from medgp.errors import MedGPError
 from medgp.records.course import Admission, Charted, Treatment
+from medgp.records.diagnoses import condition_names
 
 _EVENTS = ("extremes", "others", "treatments")
 _ARRAYS = ("time", "covariate", "value", "censored", "reference")
@@ -27,7 +28,8 @@ def _not_given() -> NDArray[Any]:
 class Record:
     """The observations of one stay, as read-only arrays sorted by time and then covariate.
 
-    Attributes:
+    Args:
+        patient_id: the stay's id.
         covariates: the names that `covariate` indexes.
         time: (T,) hours since admission; negative before it.
         covariate: (T,) index into `covariates`.
@@ -40,6 +42,12 @@ class Record:
         others: numeric results of tests outside the catalogue, as given.
         treatments: in order of their start.
         admission: the date, the patient's age and sex, the bed and the outcome, where known.
+        conditions: diagnoses in the source's own words.
+
+    Example:
+        >>> record = Record("a", ("HR", "SBP"), [0, 0, 4.5], [0, 1, 0], [80, 120, 95])
+        >>> record.until(2).table()["value"].tolist()
+        [80.0, 120.0]
     """
 
     patient_id: str
@@ -55,12 +63,13 @@ class Record:
     others: tuple[Charted, ...] = ()
     treatments: tuple[Treatment, ...] = ()
     admission: Admission = Admission()
+    conditions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         size = np.size(self.time)
-        time = np.asarray(self.time, np.float64)
-        covariate = np.asarray(self.covariate, np.intp)
-        value = np.asarray(self.value, np.float64)
+        time = np.ascontiguousarray(self.time, np.float64)
+        covariate = np.ascontiguousarray(self.covariate, np.intp)
+        value = np.ascontiguousarray(self.value, np.float64)
         censored = np.asarray(self.censored if len(self.censored) else np.zeros(size), np.int8)
         reference = np.asarray(self.reference, np.float64)
         if not len(reference):
@@ -87,6 +96,7 @@ class Record:
         object.__setattr__(self, "person_id", str(self.person_id or self.patient_id))
         object.__setattr__(self, "covariates", tuple(self.covariates))
         object.__setattr__(self, "diagnoses", tuple(self.diagnoses))
+        object.__setattr__(self, "conditions", tuple(self.conditions))
         for name in _EVENTS:
             in_order = sorted(getattr(self, name), key=lambda event: event[:2])
             object.__setattr__(self, name, tuple(in_order))
@@ -109,6 +119,15 @@ class Record:
                 digest.update(repr(astuple(part) if part is self.admission else part).encode())
         return digest.hexdigest()
 
+    @property
+    def diagnosis_words(self) -> tuple[str, ...]:
+        """The admitting diagnosis, the source's other words, and the names of common codes."""
+        texts = (self.admission.diagnosis, *self.conditions, *condition_names(self.diagnoses))
+        distinct: dict[str, str] = {}
+        for text in filter(None, texts):
+            distinct.setdefault(text.casefold(), text)
+        return tuple(distinct.values())
+
     def until(self, hours: float) -> Record:
         """The stay up to and including a time, with nothing that happened later."""
         end = np.searchsorted(self.time, hours, side="right")
@@ -119,6 +138,17 @@ class Record:
             others=tuple(each for each in self.others if each.time <= hours),
             treatments=tuple(each.until(hours) for each in self.treatments if each.start <= hours),
             admission=self.admission.until(hours),
+        )
+
+    def during(self, start: float, end: float) -> Record:
+        """The results from hour `start` until before `end`. Times still count from admission."""
+        record = self.until(float(np.nextafter(end, -np.inf)))
+        first = np.searchsorted(record.time, start)
+        return replace(
+            record,
+            **{name: getattr(record, name)[first:] for name in _ARRAYS},
+            extremes=tuple(each for each in record.extremes if each.time >= start),
+            others=tuple(each for each in record.others if each.time >= start),
         )
 
     def reindexed(self, names: Iterable[str]) -> Record:

@@ -1,25 +1,68 @@
 import json
 import math
+from dataclasses import replace
 
 import pytest
 
 from medgp.errors import MedGPError
-from medgp.records import Catalogue, Covariate, default_catalogue, load_catalogue
+from medgp.records import Catalogue, Covariate, default_catalogue, in_si, load_catalogue
 from medgp.records.tables.rows import key_of
 
 PAPER = (
     "RR HR SBP Temp BUN CO2 Calcium Chloride Creatinine Glucose Hct Hgb MCH MCHC MCV INR PT PTT "
     "Platelet Potassium RBC RDW Sodium WBC"
 )
+ADDED = "SpO2 DBP MAP Lactate pH PaCO2 PaO2 Magnesium Phosphate Bilirubin Albumin ALT AST ALP"
 
 
 def test_the_default_catalogue_is_the_papers_and_its_ranges_nest():
-    assert " ".join(default_catalogue().names) == PAPER
-    for covariate in default_catalogue():
+    assert " ".join(default_catalogue().names) == f"{PAPER} {ADDED} GCS FiO2"
+    assert " ".join(default_catalogue().for_paper().names) == PAPER
+    for covariate in default_catalogue().for_paper():
         low, high = covariate.reference
         assert 0 < covariate.limits[0] < low < high < covariate.limits[1]
-        assert (covariate.critical[0] or 0) < low and high < (covariate.critical[1] or math.inf)
-        assert all(map(covariate.codes_in, ("LOINC", "MIMIC", "EICU", "OMOP", "FEATURE")))
+        assert covariate.codes_in("FEATURE")
+    for covariate in default_catalogue():
+        assert all(map(covariate.codes_in, ("LOINC", "MIMIC", "EICU", "OMOP")))
+        charted = covariate.charted or covariate.limits
+        assert charted[0] <= covariate.limits[0] < covariate.limits[1] <= charted[1]
+        if covariate.reference:
+            low, high = covariate.reference
+            assert covariate.reference_source and high <= covariate.limits[1]
+            assert (covariate.critical[0] or -1) < low < high < (covariate.critical[1] or math.inf)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "shown"),
+    [
+        ("Creatinine", 1.2, "106 µmol/L"),
+        ("Glucose", 180, "10.0 mmol/L"),
+        ("BUN", 20, "7.1 mmol/L"),
+        ("Magnesium", 2, "0.82 mmol/L"),
+        ("Phosphate", 3.1, "1.00 mmol/L"),
+        ("Bilirubin", 1, "17 µmol/L"),
+        ("PaO2", 75, "10.0 kPa"),
+        ("Hgb", 7, "70 g/L"),
+        ("RBC", 4.5, "4.50 10¹²/L"),
+        ("HR", 80, "80 bpm"),
+    ],
+)
+def test_si_units_have_the_size_and_precision_that_labs_report(name, value, shown):
+    own = default_catalogue()[name]
+    for covariate in (own, replace(own, si_unit="")):  # As an older prior file holds it.
+        si, factor = in_si(covariate)
+        assert f"{value * factor:.{si.decimals}f} {si.unit}" == shown
+        assert si.reference == pytest.approx([end * factor for end in own.reference])
+
+
+def test_min_count_means_the_papers_covariates_unless_others_are_named(load):
+    rows = "".join(f"a,1,{c.name},{c.reference[1]}\n" for c in default_catalogue().for_paper())
+    text = f"id,time,covariate,value\n{rows}b,1,Lactate,2\nb,1,HR,80\n"
+    cohort = load(text)[1]
+    assert list(cohort.select(min_count=1)) == ["a"]
+    assert list(cohort.select(min_count=1, covariates=["HR", "Lactate"])) == ["b"]
+    own = load(text, catalogue=default_catalogue().subset([*PAPER.split(), "Lactate"]))[1]
+    assert not own.select(min_count=1)
 
 
 def test_no_name_or_code_belongs_to_two_covariates():

@@ -38,6 +38,7 @@ MIMIC_ROWS = [
     ("20", -3, "Potassium", 3.2),
     ("20", 1, "Glucose", 110),
     ("20", 2, "BUN", 3),
+    ("20", 3, "Lactate", 2.5),
     ("20", 5, "Temp", 37),
     ("21", 6, "Potassium", 3.3),
 ]
@@ -59,7 +60,7 @@ def test_mimic_iv(load, counted, mimic):
     record = cohort["20"]
     assert (record.person_id, record.diagnoses) == ("1", ("0389",))
     assert record.reference[0].tolist() == [3.3, 5.1]
-    assert record.censored.tolist() == [0, 0, -1, 0]
+    assert record.censored.tolist() == [0, 0, -1, 0, 0]
 
 
 def test_mimic_iii_in_capitals(load, write, tmp_path):
@@ -133,7 +134,8 @@ def test_challenge_2012_with_the_default_and_an_own_catalogue(load, write, tmp_p
 def test_challenge_2019(load, write, tmp_path):
     write("p01.psv", "HR|O2Sat|Resp|EtCO2|ICULOS|SepsisLabel\nNaN|99|18|35|4|0\n")
     rows, cohort = load(tmp_path)
-    assert (rows, cohort.name) == ([("p01", 4, "RR", 18)], "PhysioNet Challenge 2019")
+    assert rows == [("p01", 4, "RR", 18), ("p01", 4, "SpO2", 99)]
+    assert cohort.name == ("PhysioNet Challenge 2019")
 
 
 def test_the_original_programs_folder(load, write, tmp_path):

@@ -59,7 +59,8 @@ RESOURCES = [
     ids=range(9),
 )
 def test_every_form_gives_the_same_rows(load, name, content):
-    assert load(content, name=name)[0] == [("Zoë", 0, "Creatinine", 1), ("Zoë", 1, "SBP", 120)]
+    pressure = [("Zoë", 1, "DBP", 70), ("Zoë", 1, "SBP", 120)]
+    assert load(content, name=name)[0] == [("Zoë", 0, "Creatinine", 1), *pressure]
 
 
 def test_an_emergency_visit_belongs_to_its_admission(load):

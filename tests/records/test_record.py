@@ -30,6 +30,7 @@ CHANGES = {
     "others": [],
     "treatments": [],
     "admission": Admission(age=71, ended=12, died=True),
+    "conditions": ["Sepsis"],
 }
 
 

@@ -98,7 +98,7 @@ def simulate_cohort(stays: int = len(COURSES), seed: int = WARD_SEED) -> Cohort:
     The first twelve follow `COURSES` as written. Later ones vary them in pace, severity and
     length. A stay's values depend only on its number and the seed, not on how many are asked for.
     """
-    catalogue = default_catalogue()
+    catalogue = default_catalogue().for_paper()
     digits = max(2, len(str(stays)))
     records = []
     for number in range(stays):

@@ -1,0 +1,74 @@
+"""Values that sources chart in another form: as a fraction, in parts, or by a second method."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from medgp.records.tables import Mask, Rows
+
+if TYPE_CHECKING:
+    from medgp.records.ingest.intake import Intake
+
+# By the highest score of each part of the Glasgow Coma Scale: its LOINC code, MIMIC item and
+# OMOP concept. The catalogue lists them all under GCS.
+_GCS_PARTS = {
+    4: ("9267-6", "220739", "3016335"),
+    5: ("9270-0", "223900", "3009094"),
+    6: ("9268-4", "223901", "3008223"),
+}
+_GAS_TOTAL_CO2 = ("50804", "lab.total co2")
+
+
+def derive(rows: Rows, intake: Intake) -> None:
+    """Bring such values to the catalogue's form, in place. Their units are already converted."""
+    names = intake.catalogue.names
+    if "FiO2" in names and intake.catalogue["FiO2"].unit == "%":
+        _scale_fractions(rows, names.index("FiO2"))
+    if "GCS" in names:
+        _sum_gcs(rows, intake)
+    if (gas := _labelled(rows, intake, "CO2", _GAS_TOTAL_CO2)).any():
+        measured = rows["stay"][(rows["covariate"] == names.index("CO2")) & ~gas]
+        reason = "a blood gas's total CO2, in a stay that has the laboratory's bicarbonate"
+        rows.drop(gas & np.isin(rows["stay"], measured), reason)
+
+
+def _labelled(rows: Rows, intake: Intake, name: str, keys: tuple[str, ...]) -> Mask:
+    names, labels = intake.catalogue.names, intake.labels.found
+    found = [n.covariate >= 0 and names[n.covariate] == name and n.key in keys for n in labels]
+    return np.array(found, bool)[rows["label"]]
+
+
+def _scale_fractions(rows: Rows, covariate: int) -> None:
+    """Nobody breathes 1% oxygen, so 0.21 to 1 is a fraction whatever its label says."""
+    fraction = (rows["covariate"] == covariate) & (rows["number"] >= 0.2) & (rows["number"] <= 1)
+    if fraction.any():
+        rows["number"][fraction] = np.round(100 * rows["number"][fraction], 3)
+        rows.account.note(f"FiO2 from 0.2 to 1 was read as a fraction: {fraction.sum():,} values.")
+
+
+def _sum_gcs(rows: Rows, intake: Intake) -> None:
+    """Three parts that were charted together make a total, which takes the row of the first."""
+    top = np.zeros(len(rows), np.int8)
+    for highest, keys in _GCS_PARTS.items():
+        top[_labelled(rows, intake, "GCS", keys)] = highest
+    if not len(index := np.flatnonzero(top)):
+        return
+    keys = ("stay", "when", "number", "issued")
+    parts = pd.DataFrame({key: rows[key][index] for key in keys if key in rows}, index=index)
+    parts = parts.assign(top=top[index]).query("1 <= number <= top")
+    if "issued" in parts:
+        parts = parts.sort_values("issued", kind="stable", na_position="first")
+    latest = parts.drop_duplicates(["stay", "when", "top"], keep="last")
+    scores = latest.groupby(["stay", "when"])["number"]
+    whole = scores.transform("size") == len(_GCS_PARTS)
+    totals = scores.transform("sum")[whole & (scores.cumcount() == 0)]
+    rows["number"][totals.index] = totals
+    top[totals.index] = 0
+    summed = np.zeros(len(rows), bool)
+    summed[latest.index[whole]] = True
+    rows.count("dropped", (top > 0) & summed, "a part of the GCS, added into its total")
+    rows.count("dropped", (top > 0) & ~summed, "a part of the GCS that makes no valid total")
+    rows.keep(np.flatnonzero(top == 0))
