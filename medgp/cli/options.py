@@ -14,7 +14,7 @@ from medgp.errors import MedGPError
 if TYPE_CHECKING:
     from medgp.records import Catalogue, Cohort
 
-_SELECTION = ("group", "icd", "min_count", "covariates")
+_SELECTION = ("group", "icd", "min_count", "covariates", "stage")
 
 
 def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -60,11 +60,15 @@ _OPTIONS = [
     ),
     click.option(
         "--min-count", metavar="N", type=click.IntRange(min=0),
-        help="Only stays with at least N values of every covariate.",
+        help="Only stays with at least N values of each of the paper's 24, or of --covariates.",
     ),
     click.option(
         "--covariates", metavar="NAMES", multiple=True, callback=_names,
         help="Only these covariates: PT,INR.",
+    ),
+    click.option(
+        "--stage", type=_choice("no-sepsis", "pre-sepsis", "sepsis", "recovery"),
+        help="Cut septic stays to one stage of sepsis (MIMIC, Challenge 2019).",
     ),
 ]  # fmt: skip
 

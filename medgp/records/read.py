@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
@@ -24,7 +25,7 @@ from medgp.records.tables import SourceFiles, frame_table, note_unused
 
 
 def read(
-    source: str | os.PathLike[str] | bytes | pd.DataFrame,
+    source: str | os.PathLike[str] | bytes | pd.DataFrame | Callable[[Intake], None],
     *,
     catalogue: Catalogue | str | os.PathLike[str] | None = None,
     name: str | None = None,
@@ -51,6 +52,9 @@ def read(
     if isinstance(source, pd.DataFrame):
         label = name or "table"
         table.read_tables([frame_table(source, label)], intake)
+    elif callable(source):  # The live dashboard feeds only the stays that have changed.
+        label = name or "store"
+        source(intake)
     else:
         content = source if isinstance(source, bytes) else Path(source)
         label = name or ("upload" if isinstance(source, bytes) else os.fspath(source))
@@ -58,7 +62,7 @@ def read(
             content = downloaded(source)
         _read_files(content, label, intake)
 
-    cohort = clean(intake, units)
+    cohort = intake.revise(clean(intake, units))
     if not cohort and not intake.options.growing:
         lines = cohort.account.summary().splitlines()[1:]
         causes = "; ".join(line.strip() for line in lines[:6])

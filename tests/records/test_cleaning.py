@@ -57,7 +57,7 @@ def test_names_and_units_in_wide_and_long_tables(load, heading, cell, name, valu
         "Glucose (urine)",
         "Ca++",
         "Arterial CO2",
-        "pCO2",
+        "pvCO2",
         "RDW (fL)",
         "HbA1c",
         "211",

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from medgp.records.cohort import Cohort
 from medgp.records.course import Charted
 from medgp.records.ingest.conversion import convert_units, tidy
+from medgp.records.ingest.derived import derive
 from medgp.records.ingest.identity import shown_ids
 from medgp.records.ingest.intake import Intake
 from medgp.records.record import Record
@@ -39,6 +40,7 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
 
         _drop_minus_ones(rows, intake)
         conversions = convert_units(rows, intake, units)
+        derive(rows, intake)
         extremes = _take_extremes(rows, intake, show)
         others = (
             _gathered(intake.other_parts, intake)
@@ -100,7 +102,7 @@ def _take_extremes(rows: Rows, intake: Intake, show: Callable[[int], str]) -> Ro
     for number, covariate in enumerate(intake.catalogue if not possible.all() else ()):
         outside = ~possible & (rows["covariate"] == number)
         span = "outside {:g} to {:g} {}".format(*covariate.limits, covariate.unit).strip()
-        if charted := getattr(covariate, "charted", None):
+        if charted := covariate.charted:
             extreme |= (real := outside & (value >= charted[0]) & (value <= charted[1]))
             reason = f"{covariate.name} too extreme to model, {span}; shown as charted"
             rows.count("dropped", real, reason, show)
@@ -237,6 +239,7 @@ def _records(
             censored=rows["censored"][start:end],
             reference=reference[start:end],
             diagnoses=tuple(intake.diagnoses.get(key, ())),
+            conditions=tuple(intake.conditions.get(key, ())),
             extremes=extreme.get(stay, ()),
             others=other.get(stay, ()),
             treatments=intake.courses.treatments(key, origin[stay]),

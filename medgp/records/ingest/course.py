@@ -82,6 +82,7 @@ class Courses:
             bed=details.get("bed", "").strip(),
             ended=ended if math.isfinite(ended) else None,
             died=bool(details.get("died")),
+            **{key: float(details[key]) for key in ("sepsis", "recovery") if key in details},
         )
 
     def account_for_treatments(self) -> None:

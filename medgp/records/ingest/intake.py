@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from medgp.records.account import Account
 from medgp.records.catalogue import Catalogue
+from medgp.records.cohort import Cohort
 from medgp.records.course import Treatment
-from medgp.records.diagnoses import icd_codes
+from medgp.records.diagnoses import diagnosis_words, icd_codes
 from medgp.records.ingest.course import Courses
 from medgp.records.ingest.identity import ids, scoped
 from medgp.records.ingest.results import NOT_IN_CATALOGUE, parse_results
@@ -38,6 +39,9 @@ class Intake:
         simulated: for the tables read so far, whether they say that they are.
         units_known: the format fixes the units, so values without one need no check.
         keeps_others: numeric tests outside the catalogue are kept for display.
+        never_stops: rows that would stop the import are dropped, each judged without the other
+            stays. One message must not make a live store unreadable.
+        revise: a reader's last change to the cleaned cohort.
         minus_one_is_missing: the format says so, even for a covariate that could be -1.
     """
 
@@ -56,6 +60,9 @@ class Intake:
         self.persons: dict[str, str] = {}
         self.admitted: dict[str, float] = {}
         self.diagnoses: dict[str, dict[str, None]] = {}
+        self.conditions: dict[str, dict[str, None]] = {}
+        self.revise: Callable[[Cohort], Cohort] = lambda cohort: cohort
+        self.never_stops = False
         self.name, self.credit, self.noun = "table", "", "row"
         self.simulated: set[bool] = set()
         self.units_known = self.keeps_others = self.minus_one_is_missing = False
@@ -145,15 +152,17 @@ class Intake:
         ended: float = math.nan,
         discharged: float = math.nan,
         died: bool | None = None,
+        sepsis: float = math.nan,
+        recovery: float = math.nan,
     ) -> None:
         """Say what is known of a stay. What is left out, blank or NaN changes nothing.
 
-        `born` and `discharged` are instants, and `ended` is in hours. `time` is needed only if
-        hour 0 is not in `admitted`.
+        `born` and `discharged` are instants, and `ended`, `sepsis` and `recovery` hours.
+        `time` is needed only if hour 0 is not in `admitted`.
         """
         details = {"time": time, "age": age, "born": born, "sex": sex, "diagnosis": diagnosis}
         details |= {"bed": bed, "ended": ended, "discharged": discharged, "died": died}
-        self.courses.describe(stay, details)
+        self.courses.describe(stay, details | {"sepsis": sepsis, "recovery": recovery})
 
     def describe_person(self, person: str, *, born: float = math.nan, sex: str = "") -> None:
         """Say what holds for all the stays of a person."""
@@ -163,8 +172,9 @@ class Intake:
         """Take a treatment in. If `dated`, its start and end are instants. NaN means unknown."""
         self.courses.treat(stay, treatment, dated)
 
-    def diagnose(self, stay: str, codes: str) -> None:
-        self.diagnoses.setdefault(stay, {}).update(dict.fromkeys(icd_codes(codes)))
+    def diagnose(self, stay: str, text: str) -> None:
+        self.diagnoses.setdefault(stay, {}).update(dict.fromkeys(icd_codes(text)))
+        self.conditions.setdefault(stay, {}).update(dict.fromkeys(diagnosis_words(text)))
 
     def add_diagnoses(self, rows: Rows) -> None:
         """From the columns "stay_id" and "diagnoses", each distinct pair once and in order."""
