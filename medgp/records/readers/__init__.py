@@ -3,7 +3,18 @@
 from collections.abc import Callable
 
 from medgp.records.ingest import Intake
-from medgp.records.readers import challenge, eicu, fhir, meds, mimic, omop, original, table
+from medgp.records.readers import (
+    challenge,
+    eicu,
+    fhir,
+    hl7v2,
+    meds,
+    mimic,
+    omop,
+    original,
+    store,
+    table,
+)
 from medgp.records.readers.columns import ROLES
 from medgp.records.tables import SourceFiles
 
@@ -13,10 +24,12 @@ Reader = Callable[[SourceFiles, Intake], None]
 
 # In order of precedence, the most specific first.
 READERS: dict[str, tuple[Callable[[SourceFiles], bool], Reader]] = {
+    "store": (store.recognises, store.read),
     "mimic": (mimic.recognises, mimic.read),
     "eicu": (eicu.recognises, eicu.read),
     "omop": (omop.recognises, omop.read),
     "meds": (meds.recognises, meds.read),
+    "hl7": (hl7v2.recognises, hl7v2.read),
     "fhir": (fhir.recognises, fhir.read),
     "original": (original.recognises, original.read),
     "challenge-2012": (challenge.recognises_2012, challenge.read_2012),
