@@ -11,9 +11,11 @@ import click
 from medgp.cli.options import read_source, source_options
 
 if TYPE_CHECKING:
-    from medgp.dashboard.sources import Offer
+    from medgp.dashboard.sources import LiveSource, Offer
+    from medgp.records import Catalogue
 
 _PATH = click.Path(path_type=Path)
+_SELECTION = ("group", "icd", "min_count", "covariates")
 
 
 @click.command()
@@ -32,7 +34,7 @@ _PATH = click.Path(path_type=Path)
     type=_PATH,
     help="A table from `medgp evaluate`, for the Performance page.",
 )
-@click.option("--follow", is_flag=True, help="Show rows as they are appended to SRC.")
+@click.option("--follow", is_flag=True, help="Show SRC as it grows: a file, or a feed's store.")
 @click.option(
     "--port",
     metavar="N",
@@ -127,8 +129,29 @@ def _read_files(
         load = partial(read_source, path, options | {"growing": follow}, catalogue)
         source = RecordSource(load)
         if follow:
-            source = FollowedSource(path.expanduser(), partial(load, quiet=True))
+            source = _live(path.expanduser(), options, catalogue) or FollowedSource(
+                path.expanduser(), partial(load, quiet=True)
+            )
             click.echo(source.cohort().account.summary(), err=True)
         source.cohort()
         offered.records[unused_label(path.resolve().name, offered.records)] = source
     return offered
+
+
+def _live(path: Path, options: dict[str, Any], catalogue: Catalogue | None) -> LiveSource | None:
+    """The source for a feed's store, or None if the path is something else."""
+    from medgp.dashboard.sources import LiveSource
+    from medgp.records.readers.store import is_store
+
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        if not is_store(file.read(100)):
+            return None
+    # A few stays are read at a time, so the selection must wait until they are all together.
+    selection = {key: options[key] for key in _SELECTION if options.get(key)}
+    reading = {key: value for key, value in options.items() if key not in selection}
+    read = partial(
+        read_source, options=reading | {"growing": True}, catalogue=catalogue, quiet=True
+    )
+    return LiveSource(path, read, lambda stays: stays.select(**selection) if selection else stays)

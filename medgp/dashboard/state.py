@@ -6,18 +6,27 @@ Everything here lives in `st.session_state`, so no session can reach another's u
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 import streamlit as st
 
 from medgp.dashboard import audit, internals, navigation
-from medgp.dashboard.sources import WARD, RecordSource, on_offer, unused_label
+from medgp.dashboard.sources import (
+    WARD,
+    Acknowledgement,
+    Errors,
+    LiveSource,
+    RecordSource,
+    on_offer,
+    unused_label,
+)
 from medgp.model import Prior
 from medgp.records import Cohort, Record
 
 if TYPE_CHECKING:
+    from medgp.bedside import Concern
     from medgp.monitor import Monitor
 
 T = TypeVar("T")
@@ -81,6 +90,45 @@ def record() -> Record:
         audit.record(audit.user(), "opened", label, patient)
         st.session_state["audited"] = (label, patient)
     return cohort()[patient]
+
+
+def signed_in() -> bool:
+    return bool(audit.user())
+
+
+def user_name() -> str:
+    """Who is signed in, or else the name that they typed."""
+    typed = " ".join(st.session_state.get("user_name", "").split())[:80]
+    return audit.user() or typed or "an unnamed user"
+
+
+def errors() -> Errors:
+    """By patient, the hour and name of each value that is marked as an error."""
+    if isinstance(opened := source(), LiveSource):
+        return opened.errors()
+    return st.session_state.get("own_errors", {}).get(source_label(), {})
+
+
+def mark_error(patient: str, time: float, name: str, wrong: bool = True) -> None:
+    """Mark a value or undo that: in a store for every user, and otherwise for this session."""
+    if isinstance(opened := source(), LiveSource):
+        opened.mark_error(patient, time, name, wrong, user_name())
+    else:
+        marked = errors().get(patient, frozenset())
+        marked = marked | {(time, name)} if wrong else marked - {(time, name)}
+        st.session_state.setdefault("own_errors", {})[source_label()] = errors() | {patient: marked}
+
+
+def acknowledge(patient: str, concerns: Iterable[Concern]) -> None:
+    """Only a live ward's concerns can be acknowledged."""
+    opened = source()
+    assert isinstance(opened, LiveSource)
+    opened.acknowledge(patient, concerns, user_name())
+
+
+def acknowledgement(patient: str, concern: Concern) -> Acknowledgement | None:
+    opened = source()
+    return opened.acknowledgement(patient, concern) if isinstance(opened, LiveSource) else None
 
 
 def choose_records(label: str) -> None:

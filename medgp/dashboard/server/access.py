@@ -12,6 +12,7 @@ import streamlit as st
 
 from medgp.dashboard.server.sign_in import SignIn
 from medgp.errors import MedGPError
+from medgp.feeds import is_loopback
 
 LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
 
@@ -87,11 +88,6 @@ def read_sign_in(path: Path) -> SignIn:
     except ValueError as error:
         raise MedGPError(f"{path}: not a UTF-8 TOML file: {error}") from error
     return SignIn.from_secrets(secrets, str(path))
-
-
-def is_loopback(host: str) -> bool:
-    address = _ip_address(host)
-    return address.is_loopback if address else host.lower() == "localhost"
 
 
 def is_wildcard(host: str) -> bool:

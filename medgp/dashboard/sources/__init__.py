@@ -1,6 +1,7 @@
 """What the operator offers to every browser session: records, priors and saved results."""
 
 from medgp.dashboard.sources.follow import FollowedSource
+from medgp.dashboard.sources.live import Acknowledgement, Errors, LiveSource
 from medgp.dashboard.sources.offered import (
     WARD,
     Offer,
@@ -14,7 +15,10 @@ from medgp.dashboard.sources.offered import (
 
 __all__ = [
     "WARD",
+    "Acknowledgement",
+    "Errors",
     "FollowedSource",
+    "LiveSource",
     "Offer",
     "RecordSource",
     "catalogue_for",

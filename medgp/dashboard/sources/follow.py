@@ -41,6 +41,7 @@ class FollowedSource(RecordSource):
             self._stamps = stamps
             try:
                 self._latest, self.problem = self._load(), ""
+                self.revision += 1
             except (MedGPError, OSError) as error:
                 self.problem = str(error)
         # A source that is slow to read must not keep the server reading all the time.

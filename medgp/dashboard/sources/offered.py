@@ -8,6 +8,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cache
 
 import pandas as pd
@@ -21,10 +22,17 @@ WARD = "Simulated ward"
 
 
 class RecordSource:
-    """Records that are read once, when first asked for."""
+    """Records that are read once, when first asked for.
+
+    Attributes:
+        status: a few words on a live feed, or "".
+        problem: why the records on show may be out of date, or "".
+        revision: grows whenever the records, or what users have noted on them, change.
+    """
 
     following = False
-    problem = ""
+    status = problem = ""
+    revision = 0
 
     def __init__(self, load: Callable[[], Cohort]) -> None:
         self._load = load
@@ -36,6 +44,10 @@ class RecordSource:
             if self._cohort is None:
                 self._cohort = self._load()
             return self._cohort
+
+    def now(self) -> datetime | None:
+        """The time on a live ward. Other records have none."""
+        return None
 
 
 @dataclass

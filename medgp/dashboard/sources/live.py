@@ -1,0 +1,126 @@
+"""A store that is followed while the feed writes it, and what its users add to it."""
+
+from __future__ import annotations
+
+import sqlite3
+import time
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from medgp.dashboard.sources.offered import RecordSource
+from medgp.errors import MedGPError
+from medgp.feeds import LiveStays, Store, health
+from medgp.records import Cohort
+from medgp.records.readers.store import charted_at, marked_errors, snapshot, standing_marks
+
+if TYPE_CHECKING:
+    from medgp.bedside import Concern
+
+SECONDS_BETWEEN_LOOKS = 0.5
+ACKNOWLEDGED_FOR = timedelta(hours=12)  # So that the next shift sees the concern afresh.
+
+Errors = dict[str, frozenset[tuple[float, str]]]
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    by: str
+    when: datetime
+    severity: int
+
+    def __str__(self) -> str:
+        return f"Acknowledged by {self.by} at {self.when:%H:%M}"
+
+
+class LiveSource(RecordSource):
+    """If the store cannot be read, the last good reading stays on show.
+
+    `read` is `medgp.read` with the operator's options, and `select` applies their selection.
+    """
+
+    following = True
+
+    def __init__(
+        self,
+        path: Path,
+        read: Callable[[Any], Cohort],
+        select: Callable[[Cohort], Cohort] = lambda cohort: cohort,
+    ) -> None:
+        super().__init__(self.cohort)
+        self._path, self._select = path, select
+        self._stays = LiveStays(str(path), read)
+        self._seen: tuple[Any, ...] = ()
+        self._next_look = 0.0
+        self._refresh()
+
+    def cohort(self) -> Cohort:
+        # While one session reads a change, the others keep what they have.
+        if time.monotonic() >= self._next_look and self._lock.acquire(blocking=False):
+            try:
+                self._refresh()
+            except (MedGPError, OSError) as error:
+                self.problem = str(error)
+            finally:
+                self._next_look = time.monotonic() + SECONDS_BETWEEN_LOOKS
+                self._lock.release()
+        return self._latest
+
+    def now(self) -> datetime:
+        return self._health.now()
+
+    def errors(self) -> Errors:
+        return self._errors
+
+    def mark_error(self, patient: str, hour: float, name: str, wrong: bool, user: str) -> None:
+        record, now = self._latest[patient], self.now().timestamp()
+        origin = record.admission.time.timestamp() if record.admission.time else 0
+        found = charted_at(record, hour, name)
+        rows = [(patient, round(origin + h * 3600, 3), name, v, wrong, user, now) for h, v in found]
+        self._append("marks", rows)
+
+    def acknowledge(self, patient: str, concerns: Iterable[Concern], user: str) -> None:
+        now = self.now().timestamp()
+        rows = [(patient, each.key, int(each.severity), user, now) for each in concerns]
+        self._append("acknowledgements", rows)
+
+    def acknowledgement(self, patient: str, concern: Concern) -> Acknowledgement | None:
+        """None if there is none, or if the concern has worsened since or is a shift older."""
+        found = self._acknowledged.get((patient, concern.key))
+        holds = found and concern.severity <= found.severity
+        return found if found and holds and self.now() - found.when < ACKNOWLEDGED_FOR else None
+
+    def _append(self, table: str, rows: list[tuple[Any, ...]]) -> None:
+        with self._lock:
+            with closing(Store(self._path)) as store:
+                store.append(table, rows)
+            self._refresh()
+
+    def _refresh(self) -> None:
+        with snapshot(self._path, str(self._path)) as store:
+            self._stays.update(store)
+            self._health = health(store)
+            last = "SELECT (SELECT max(id) FROM marks), (SELECT max(id) FROM acknowledgements)"
+            seen = (self._stays.revision, store.execute(last).fetchone())
+            if seen != self._seen:
+                self._latest = self._select(self._stays.cohort)
+                self._read_notes(store)
+                self._seen, self.revision = seen, self.revision + 1
+        self.status, self.problem = self._health.summary(), self._health.problem()
+
+    def _read_notes(self, store: sqlite3.Connection) -> None:
+        self._errors: Errors = {
+            stay: marked_errors(self._latest[stay], marks)
+            for stay, marks in standing_marks(store).items()
+            if stay in self._latest
+        }
+        now = self.now()
+        query = "SELECT stay, concern, user, time, severity FROM acknowledgements WHERE time > ?"
+        rows = store.execute(f"{query} ORDER BY id", [(now - ACKNOWLEDGED_FOR).timestamp()])
+        self._acknowledged = {
+            (stay, concern): Acknowledgement(by, datetime.fromtimestamp(when, now.tzinfo), severity)
+            for stay, concern, by, when, severity in rows
+        }

@@ -1,0 +1,125 @@
+"""HL7 v2 over MLLP. A message is acknowledged only once the store has it."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import secrets
+import ssl
+from contextlib import suppress
+from datetime import UTC, datetime, tzinfo
+
+from hl7.mllp import HL7StreamReader, HL7StreamWriter, start_hl7_server
+
+from medgp.errors import MedGPError
+from medgp.feeds.store import Store, item_of
+from medgp.records.readers.hl7v2 import Condition, Message, Refusal, interpret, split
+
+CHANNEL = "HL7"
+MESSAGE_BYTES = 1_000_000
+CONNECTIONS = 100
+IDLE_SECONDS = 600.0
+_END = b"\x1c\r"
+
+log = logging.getLogger(__name__)
+
+
+class Listener:
+    """Takes messages into a store. `zone` is that of times which give no offset."""
+
+    def __init__(self, store: Store, zone: tzinfo) -> None:
+        self._store, self._zone = store, zone
+        self._open = 0
+        self._logged: set[str] = set()
+
+    async def start(self, address: str, port: int, tls: ssl.SSLContext | None) -> asyncio.Server:
+        return await start_hl7_server(self._serve, address, port, limit=MESSAGE_BYTES + 1, ssl=tls)
+
+    async def _serve(self, reader: HL7StreamReader, writer: HL7StreamWriter) -> None:
+        self._open += 1
+        try:
+            if self._open > CONNECTIONS:
+                self._count(f"more than {CONNECTIONS} connections were open")
+                return
+            with suppress(OSError, EOFError, asyncio.CancelledError):  # A timeout is an OSError.
+                while True:
+                    async with asyncio.timeout(IDLE_SECONDS):
+                        for answer in await self._answers(reader):
+                            writer.writeblock(answer)
+                        await writer.drain()
+                    await asyncio.sleep(0)  # A sender with a backlog must not starve the others.
+        finally:
+            self._open -= 1
+            writer.close()
+
+    async def _answers(self, reader: HL7StreamReader) -> list[bytes]:
+        """Read one frame. The library's own reading would lose the id of one that is too long."""
+        header = None
+        while True:
+            try:
+                frame = await reader.readuntil(_END)
+                break
+            except asyncio.LimitOverrunError as overrun:
+                skipped = await reader.readexactly(overrun.consumed)
+                header = header or skipped.lstrip(b"\x0b\r\n")[:2000].partition(b"\r")[0] or b"?"
+        if header:
+            cause = f"it is over the limit of {MESSAGE_BYTES:,} bytes"
+            return [self.answer(header, Refusal(cause, Condition.VALUE_TOO_LONG))]
+        # What comes before a frame's start, such as a frame that was abandoned, is no message.
+        return [self.answer(each) for each in split(frame.rpartition(b"\x0b")[2]) or [b""]]
+
+    def answer(self, content: bytes, refusal: Refusal | None = None) -> bytes:
+        """Store one message, unless there is a `refusal` already, and give its acknowledgement."""
+        message, entries = None, []
+        try:
+            message = Message(content, self._zone)
+            entries = [] if refusal else interpret(message)
+        except Refusal as found:
+            refusal, entries = refusal or found, list(found.entries)
+        try:
+            if entries:
+                self._store.add(map(item_of, entries), CHANNEL)
+        except MedGPError as error:
+            cause = str(error).removeprefix(f"{self._store.path}: ")
+            refusal = Refusal(cause, Condition.APPLICATION_INTERNAL_ERROR)
+        if refusal:
+            self._count(str(refusal))
+        return _acknowledgement(message, refusal)
+
+    def _count(self, cause: str) -> None:
+        self._store.count_refusal(cause)
+        if cause not in self._logged:
+            self._logged.add(cause)
+            log.warning("Refused a message because %s. --status counts any more.", cause)
+
+
+def _acknowledgement(message: Message | None, refusal: Refusal | None) -> bytes:
+    def field(number: int, component: int = 1) -> str:
+        return _escaped(message.header(number, component)) if message else ""
+
+    def party(number: int) -> str:
+        return "^".join(field(number, part) for part in (1, 2, 3)).rstrip("^")
+
+    # A sender that asks for an accept acknowledgement and no other gets CA, CE or CR.
+    mode = "C" if field(15) in ("AL", "SU", "ER") and field(16) == "NE" else "A"
+    # Conditions from 200 up say "not here, or not now", and the others that the message is faulty.
+    outcome = "A" if not refusal else "R" if refusal.condition >= 200 else "E"
+    sent, cause = f"{datetime.now(UTC):%Y%m%d%H%M%S%z}", _escaped(str(refusal or ""))
+    kind = f"ACK^{field(9, 2)}^ACK"
+    segments = [
+        ["MSH", "^~\\&", party(5) or "MEDGP", party(6), party(3), party(4), sent, "", kind],
+        ["MSA", mode + outcome, field(10), *([cause] if refusal else [])],
+    ]
+    segments[0] += [secrets.token_hex(8), field(11) or "P", field(12) or "2.5.1"]
+    if refusal:
+        words = refusal.condition.name.replace("_", " ").capitalize()
+        segments.append(
+            ["ERR", "", "", f"{refusal.condition}^{words}^HL70357", "E", "", "", "", cause]
+        )
+    return "".join("|".join(segment) + "\r" for segment in segments).encode()
+
+
+def _escaped(text: str) -> str:
+    return text.translate(
+        {ord(c): f"\\{code}\\" for c, code in zip("|^~\\&", "FSRET", strict=True)}
+    )

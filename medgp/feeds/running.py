@@ -1,0 +1,108 @@
+"""Runs a feed's channels, and keeps the store told that they are running."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+import ssl
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+from medgp.errors import MedGPError
+from medgp.feeds import listener, simulator
+from medgp.feeds.health import HEARTBEAT_SECONDS
+from medgp.feeds.store import Store
+
+if TYPE_CHECKING:
+    from medgp.feeds.fhir import Poller
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Feed:
+    """A listener if there is a `port`, a poller if one is given, and a simulator at `speed`."""
+
+    store: Store
+    address: str = "localhost"
+    port: int | None = None
+    tls: ssl.SSLContext | None = None
+    poller: Poller | None = None
+    speed: float | None = None
+
+    async def run(self) -> None:
+        """Until it is interrupted or terminated, or the simulated ward has been played."""
+        stop, workers, server = threading.Event(), [], None
+        with suppress(NotImplementedError):  # Windows has no such signals.
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, self._cancel())
+        if self.port is not None:
+            server = await self._listen(self.port)
+        try:
+            self.store.report(self._problems())
+            if self.poller:
+                workers.append(_in_thread(self.poller.run, stop))
+            if speed := self.speed:
+                workers.append(_in_thread(lambda s: simulator.simulate(self.store, speed, s), stop))
+            beating = asyncio.create_task(self._beat())
+            done, _ = await asyncio.wait([beating, *workers], return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        except asyncio.CancelledError:
+            pass
+        finally:
+            stop.set()
+            if server:
+                server.close()
+            if workers:
+                await asyncio.wait(workers, timeout=2)
+            with suppress(MedGPError):
+                self.store.report(self._problems(), running=False)
+
+    @staticmethod
+    def _cancel() -> Callable[[], object]:
+        task = asyncio.current_task()
+        assert task is not None
+        return task.cancel
+
+    async def _listen(self, port: int) -> asyncio.Server:
+        zone = ZoneInfo(self.store.settings()["timezone"])
+        try:
+            server = await listener.Listener(self.store, zone).start(self.address, port, self.tls)
+        except OSError as error:
+            raise MedGPError(f"cannot listen on {self.address}:{port}: {error.strerror}") from None
+        port = server.sockets[0].getsockname()[1]
+        log.info("Listening for HL7 v2 on %s:%d, with times in %s.", self.address, port, zone)
+        return server
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(HEARTBEAT_SECONDS)
+            with suppress(MedGPError):  # A missed beat is how the dashboard learns of a full disk.
+                self.store.report(self._problems())
+
+    def _problems(self) -> dict[str, str]:
+        problems = {listener.CHANNEL: ""} if self.port is not None else {}
+        problems |= {self.poller.channel: self.poller.problem} if self.poller else {}
+        return problems | ({simulator.CHANNEL: ""} if self.speed else {})
+
+
+def _in_thread(
+    work: Callable[[threading.Event], None], stop: threading.Event
+) -> asyncio.Future[None]:
+    """Unlike an executor's thread, this does not keep the process waiting on a slow server."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        future.set_running_or_notify_cancel()
+        try:
+            future.set_result(work(stop))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return asyncio.wrap_future(future)
