@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard medgp/gp/*.pyx medgp/gp/*.pxi medgp/gp/*.h)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard medgp/*/*.pyx medgp/*/*.px[di] medgp/*/*.h)
 
 .PHONY: run install test lint check-install clean
 
@@ -27,7 +27,7 @@ check-install: $(VENV)/.installed-dev
 	$(BIN)/python .ci/check_install.py $(ARGS)
 
 clean:
-	rm -rf build dist medgp.egg-info medgp/gp/_*.c medgp/gp/*.so $(VENV)/.installed*
+	rm -rf build dist medgp.egg-info medgp/*/_*.c medgp/*/*.so $(VENV)/.installed*
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("MedGP needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.12")'
