@@ -44,7 +44,8 @@ _OPTIONS = [
         help="The unit of values that come without one.",
     ),
     click.option(
-        "--time-unit", type=_choice("hours", "minutes", "seconds", "days", "excel", "unix"),
+        "--time-unit",
+        type=_choice("hours", "minutes", "seconds", "milliseconds", "days", "excel", "unix"),
         help="What a plain number in the time column counts.",
     ),
     click.option("--date-order", type=_choice("dmy", "mdy", "ymd"), help="How to read 01/02/2024."),

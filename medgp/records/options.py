@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from medgp.errors import MedGPError
 
 CHOICES = {
-    "time_unit": ("hours", "minutes", "seconds", "days", "excel", "unix"),
+    "time_unit": ("hours", "minutes", "seconds", "milliseconds", "days", "excel", "unix"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
 }

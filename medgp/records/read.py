@@ -91,7 +91,7 @@ def _prepare(catalogue: Catalogue, options: ReadOptions) -> tuple[Intake, dict[s
 
     roles = {key: heading for key, heading in options.columns.items() if key in ROLES}
     own_names = {
-        covariate(key, "--column", f"{', '.join(ROLES)}, "): theirs
+        theirs: covariate(key, "--column", f"{', '.join(ROLES)}, ")
         for key, theirs in options.columns.items()
         if key not in ROLES
     }

@@ -18,7 +18,6 @@ from medgp.errors import MedGPError
         ("PT (INR)", "2.5", "INR", 2.5),
         ("PT (s)", "12", "PT", 12),
         ("2823-3", "4", "Potassium", 4),
-        ("BP", "120/80", "SBP", 120),
         ("SBP (arterial) [kPa]", "16", "SBP", 120.01),
         ("Temp (°F)", "98.6", "Temp", 37),
         ("Temp (°F)", "37", "Temp", 37),
@@ -68,6 +67,11 @@ def test_lookalikes_are_not_taken_for_a_covariate(load, name):
     rows, cohort = load(f"time,test,result\n1,{name},35\n1,HR,70\n")
     assert [row[2:] for row in rows] == [("HR", 70)]
     assert cohort.account.dropped == 1
+
+
+def test_a_blood_pressure_gives_each_of_its_parts(load):
+    for text in ("time,BP\n1,120/80 (93)\n", "time,test,result\n1,BP,120/80 (93) mmHg\n"):
+        assert [row[2:] for row in load(text)[0]] == [("DBP", 80), ("MAP", 93), ("SBP", 120)]
 
 
 def test_a_wide_table_can_have_a_unit_column_for_each_covariate(load):

@@ -54,7 +54,14 @@ def test_cleaning_agrees_with_plain_python_in_any_row_order(load, rows, delimite
     for name, time, value in rows:
         if 10 <= value <= 300:
             slots.setdefault((name, time, "HR"), set()).add(value)
-    expected = sorted((*slot, round(statistics.mean(values), 4)) for slot, values in slots.items())
+
+    def settled(values):
+        low, high = min(values), max(values)
+        if high - low <= min(0.5 * low, 60 * max(1, low / 100)):
+            return round(statistics.mean(values), 4)
+        return low if low < 60 and 60 / low > high / 100 else high
+
+    expected = sorted((*slot, settled(values)) for slot, values in slots.items())
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows([("id", "time", "HR"), *rows])
     found, cohort = load(text.getvalue().encode(encoding))

@@ -3,6 +3,7 @@
 from medgp.records.ingest.cleaning import clean
 from medgp.records.ingest.identity import clean_id, id_column, ids, scoped
 from medgp.records.ingest.intake import Intake
+from medgp.records.ingest.repeats import disagree
 from medgp.records.ingest.results import NOT_IN_CATALOGUE, WITHDRAWN
 from medgp.records.ingest.visits import Visits
 
@@ -13,6 +14,7 @@ __all__ = [
     "Visits",
     "clean",
     "clean_id",
+    "disagree",
     "id_column",
     "ids",
     "scoped",

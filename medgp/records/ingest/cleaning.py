@@ -13,18 +13,23 @@ from numpy.typing import NDArray
 
 from medgp.records.cohort import Cohort
 from medgp.records.course import Charted
-from medgp.records.ingest.conversion import convert_units, tidy
+from medgp.records.ingest.conversion import convert_units
 from medgp.records.ingest.derived import derive
 from medgp.records.ingest.identity import shown_ids
 from medgp.records.ingest.intake import Intake
+from medgp.records.ingest.repeats import settle_repeats, starts_of
+from medgp.records.ingest.timing import count_from_admission
 from medgp.records.record import Record
-from medgp.records.tables import Mark, Mask, Rows
+from medgp.records.tables import Mark, Rows
 
+_ByStay = dict[int, tuple[Charted, ...]]
 _MARKS = {
     Mark.MATCHED_BY_TIME: "named no stay, but lies within one or its emergency visit",
     Mark.CLOCK_CHANGE: "in an hour that the clocks repeated or skipped; read as before the change",
     Mark.DATE_ONLY: "a date without a time of day, read as midnight",
     Mark.SYSTOLIC_PART: "the systolic part of a blood pressure",
+    Mark.REMARKED: "has words after its number, which were not read",
+    Mark.FAR_IN_TIME: "lies weeks or more from the rest of its stay; check its time",
 }
 
 
@@ -32,6 +37,7 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
     """Convert units, drop what is impossible, count time from admission, and settle repeats."""
     records: list[Record] = []
     if intake.parts:
+        nothing = {key: column[:0].copy() for key, column in intake.parts[0].items()}
         rows = _gathered(intake.parts, intake)
         names = intake.catalogue.names
 
@@ -42,14 +48,10 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
         conversions = convert_units(rows, intake, units)
         derive(rows, intake)
         extremes = _take_extremes(rows, intake, show)
-        others = (
-            _gathered(intake.other_parts, intake)
-            if intake.other_parts
-            else extremes.where(np.zeros(len(extremes), bool))
-        )
-        origin = _count_from_admission(rows, [extremes, others], intake)
+        others = _gathered(intake.other_parts or [nothing], intake)
+        origin = count_from_admission(rows, extremes, others, intake, show)
         rows.keep(np.lexsort((rows["covariate"], rows["when"], rows["stay"])))
-        _settle_repeats(rows, show)
+        outvoted = settle_repeats(rows, intake.catalogue, show)
 
         intake.account.kept = len(rows)
         for number, description in enumerate(conversions[1:], 1):
@@ -58,7 +60,11 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
             rows.count("noted", rows["marks"] & mark.value > 0, remark, show)
         rows.count("noted", rows["censored"] != 0, "reported as < or >; kept at that limit", show)
         rows.count("noted", rows["when"] < 0, "before admission; kept with a negative time", show)
-        records = list(_records(rows, extremes, others, origin, intake))
+        beside = _charted(others, intake)
+        for stay, readings in _charted(outvoted, intake).items():
+            second = (each._replace(name=f"{each.name} (second reading)") for each in readings)
+            beside[stay] = (*beside.get(stay, ()), *second)
+        records = list(_records(rows, _charted(extremes, intake), beside, origin, intake))
     intake.courses.account_for_treatments()
     return Cohort(
         records,
@@ -112,81 +118,6 @@ def _take_extremes(rows: Rows, intake: Intake, show: Callable[[int], str]) -> Ro
     return extremes
 
 
-def _count_from_admission(rows: Rows, aside: list[Rows], intake: Intake) -> NDArray[np.float64]:
-    """Turn instants into hours, and return each stay's hour 0 as an instant, or NaN.
-
-    A stay with no known admission starts at its first value.
-    """
-    origin = np.array([intake.admitted.get(name, np.nan) for name in intake.stays.texts()])
-    guessed = 0
-    for part in (rows, aside[0]):
-        dated, stay, when = part["dated"], part["stay"], part["when"]
-        if (unknown := dated & np.isnan(origin)[stay]).any():
-            if (mixed := ~rows["dated"] & np.isin(rows["stay"], stay[unknown])).any():
-                raise rows.error(
-                    mixed,
-                    "this stay has hours here and timestamps elsewhere; to align them, give its "
-                    "admission time in a column and name that with --column admission=HEADING",
-                )
-            first = pd.Series(when[unknown]).groupby(stay[unknown]).min()
-            origin[first.index] = first
-            guessed += len(first)
-    if guessed:
-        intake.account.note(
-            f"{guessed:,} of the stays have no admission time, so their hours count from "
-            "their first value."
-        )
-    for part in (rows, *aside):
-        if part["dated"].any():
-            hours = np.round(part["when"] - origin[part["stay"]], 3) / 3600
-            part["when"] = np.where(part["dated"], hours, part["when"])
-    return origin
-
-
-def _starts(*columns: NDArray[Any]) -> Mask:
-    """Where any of some sorted columns changes."""
-    starts = np.zeros(len(columns[0]), bool)
-    starts[:1] = True
-    for column in columns:
-        starts[1:] |= column[1:] != column[:-1]
-    return starts
-
-
-def _settle_repeats(rows: Rows, show: Callable[[int], str]) -> None:
-    """Leave one value for each stay, time and covariate, in rows that are sorted by those."""
-    starts = _starts(rows["stay"], rows["when"], rows["covariate"])
-    index = np.flatnonzero(~(starts & np.append(starts[1:], True)))
-    if not len(index):
-        return
-    test = [key for key in ("label", "specimen") if key in rows]
-    keys = [key for key in (*test, "number", "censored", "issued", "standing") if key in rows]
-    table = pd.DataFrame({key: rows[key][index] for key in keys}, index=index).fillna(-np.inf)
-    table["slot"] = np.cumsum(starts)[index]
-    dropped = np.zeros(len(rows), bool)
-
-    def without(losers: Any, reason: str) -> pd.DataFrame:
-        mask = np.zeros(len(rows), bool)
-        mask[table.index[losers]] = dropped[table.index[losers]] = True
-        rows.count("dropped", mask, reason, show)
-        return table[~losers]
-
-    # Only a result of the same test is a revision: a cuff pressure never replaces an arterial one.
-    for key in ("issued", "standing"):
-        if key in table:
-            latest = table.groupby(["slot", *test])[key].transform("max")
-            table = without(table[key] < latest, "replaced by a revised result")
-    table = without(table.duplicated(["slot", "number", "censored"]), "repeats another row")
-
-    slots = table.groupby("slot")
-    several = table.index[slots["number"].transform("size") > 1]
-    mean = slots["number"].transform("mean")[several].to_numpy()
-    side = slots["censored"].transform("mean")[several].to_numpy()
-    without(table.duplicated("slot"), "averaged with a simultaneous reading")
-    rows["number"][several] = tidy(mean)
-    rows["censored"][several] = np.trunc(side)  # Censored only if all of them were, alike.
-    rows.keep(np.flatnonzero(~dropped))
-
-
 def _references(rows: Rows) -> NDArray[np.float64]:
     if "reference_low" not in rows and "reference_high" not in rows:
         return np.broadcast_to(np.nan, (len(rows), 2))
@@ -194,7 +125,7 @@ def _references(rows: Rows) -> NDArray[np.float64]:
     return np.column_stack([rows.columns.get(f"reference_{end}", blank) for end in ("low", "high")])
 
 
-def _charted(rows: Rows, intake: Intake) -> dict[int, tuple[Charted, ...]]:
+def _charted(rows: Rows, intake: Intake) -> _ByStay:
     """By stay, the results that are only shown: the last revision of each, and no repeats."""
     rows.keep(np.flatnonzero(np.isfinite(rows["when"])))
     test = [rows[key] for key in ("stay", "when", "label")]
@@ -217,12 +148,11 @@ def _charted(rows: Rows, intake: Intake) -> dict[int, tuple[Charted, ...]]:
 
 
 def _records(
-    rows: Rows, extremes: Rows, others: Rows, origin: NDArray[np.float64], intake: Intake
+    rows: Rows, extreme: _ByStay, other: _ByStay, origin: NDArray[np.float64], intake: Intake
 ) -> Iterator[Record]:
     keys = intake.stays.texts()
     covariate, reference = rows["covariate"].astype(np.intp), _references(rows)
-    extreme, other = _charted(extremes, intake), _charted(others, intake)
-    stays = sorted({*rows["stay"][_starts(rows["stay"])].tolist(), *extreme})
+    stays = sorted({*rows["stay"][starts_of(rows["stay"])].tolist(), *extreme})
     names = shown_ids(keys[stay] for stay in stays)
     persons = {stay: intake.persons.get(keys[stay]) or keys[stay] for stay in stays}
     people = shown_ids(persons.values())

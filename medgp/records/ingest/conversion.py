@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from medgp.records.catalogue import Covariate
+from medgp.records.catalogue import ADDED_COVARIATES, Covariate
 from medgp.records.ingest.intake import Intake
-from medgp.records.parsing import Label, is_mass_concentration, temperature_scale, unit_factor
-from medgp.records.tables import Pool, Rows, shortened
+from medgp.records.parsing import (
+    Label,
+    is_mass_concentration,
+    is_pure_number,
+    temperature_scale,
+    unit_factor,
+)
+from medgp.records.tables import Mask, Pool, Rows, shortened
 
 # Urea is reported by the mass of the whole molecule, and BUN by that of its nitrogen.
 _WHOLE_UREA = {"urea", "3091-6"}
@@ -42,6 +48,12 @@ def convert_units(rows: Rows, intake: Intake, given: Mapping[str, str]) -> list[
                         rows[key][index] = tidy(rows[key][index] * scale + shift)
             rows["conversion"][index] = conversions.numbers([description])[0]
 
+    def refuse(index: Index, reason: str, stop: bool = False) -> None:
+        if stop and not intake.never_stops:
+            raise rows.error(_mask(rows, index), reason)
+        rows["refusal"][index] = refusals.numbers([reason])[0]
+
+    unitless: list[tuple[Index, Covariate]] = []
     series = pd.Series(rows["label"].astype(np.int64) * len(units) + rows["unit_number"])
     groups: dict[Any, Any] = series.groupby(series).indices
     for pair, index in groups.items():
@@ -55,7 +67,7 @@ def convert_units(rows: Rows, intake: Intake, given: Mapping[str, str]) -> list[
                 f"{name} in {shortened(unit)!r}, which does not convert to {own}; "
                 f"if it is a spelling of a known unit, name that with --unit {name}=UNIT"
             )
-            rows["refusal"][index] = refusals.numbers([reason])[0]
+            refuse(index, reason + ", or if the column holds no units, use --ignore-column")
         elif target := temperature_scale(own):
             stated = temperature_scale(unit)
             for scale, part in _temperature_scales(rows["number"][index], stated, covariate):
@@ -69,17 +81,18 @@ def convert_units(rows: Rows, intake: Intake, given: Mapping[str, str]) -> list[
             factor = unit_factor(unit, covariate) or 1.0
             if _is_whole_urea(label, covariate) and is_mass_concentration(unit):
                 factor, unit = factor * _NITROGEN_IN_UREA, f"urea in {unit}"
+            _remark_on_unit(rows, index, covariate, unit, factor)
             apply(index, factor, 0, f"{name} from {unit} to {own}")
-            _check_plausible(rows, index, covariate, stated=unit)
+        elif not intake.units_known and _is_whole_urea(label, covariate):
+            advice = f"say which with --unit {name}=mmol/L or --unit {name}=mg/dL"
+            cause = "urea has no unit, and is usually in mmol/L where BUN is in mg/dL"
+            refuse(index, f"{cause}; {advice}", stop=True)
         elif not intake.units_known:
-            if _is_whole_urea(label, covariate):
-                raise rows.error(
-                    _mask(rows, index),
-                    "urea has no unit, and is usually in mmol/L where BUN is in mg/dL; "
-                    f"say which with --unit {name}=mmol/L or --unit {name}=mg/dL",
-                )
-            _check_plausible(rows, index, covariate, stated="")
+            unitless.append((index, covariate))
 
+    for index, covariate in unitless:
+        for doubted, reason, stop in _doubts(rows, index, covariate, intake):
+            refuse(doubted, reason, stop)
     for number, reason in enumerate(refusals.texts()[1:], 1):
         rows.drop(rows["refusal"] == number, reason)
     del rows.columns["refusal"]
@@ -96,6 +109,8 @@ def tidy(values: NDArray[np.float64]) -> NDArray[np.float64]:
 def _understood(unit: str, covariate: Covariate) -> bool:
     if temperature_scale(covariate.unit):
         return bool(temperature_scale(unit)) or unit.lower() in ("°", "deg", "degrees")
+    if not covariate.unit and covariate.name in ("INR", "pH", "GCS"):
+        return is_pure_number(unit)  # An INR in seconds is a prothrombin time.
     return unit_factor(unit, covariate) is not None
 
 
@@ -143,24 +158,78 @@ def _likely_unit(median: float, covariate: Covariate) -> str | None:
     return min(fitting, key=lambda unit: math.fabs(converted[unit] - centre), default=None)
 
 
-def _check_plausible(rows: Rows, index: Index, covariate: Covariate, stated: str) -> None:
-    """Stop at a series without a unit that seems to be in another. Remark on lesser doubts."""
+def _implausible(values: NDArray[np.float64], covariate: Covariate) -> Mask:
     low, high = covariate.usual or covariate.limits
-    values, name = rows["number"][index], covariate.name
-    if not covariate.other_units or ((values >= low) & (values <= high)).all():
+    return (values > 0) & ((values < low) | (values > high))
+
+
+def _medians(rows: Rows, index: Index, covariate: Covariate, stays: Any) -> pd.Series:
+    """Of each group's positive values. One ordinary vital sign shows a collapse to be real."""
+    values = rows["number"][index]
+    groups = pd.Series(np.where(values > 0, values, np.nan)).groupby(stays)
+    return groups.max() if covariate.charted else groups.median()
+
+
+def _remark_on_unit(
+    rows: Rows, index: Index, covariate: Covariate, unit: str, factor: float
+) -> None:
+    """Note the stays whose series is implausible in its unit, and would not be in another."""
+    if not _implausible(rows["number"][index] * factor, covariate).any():
         return
-    positive = pd.Series(values[values > 0])
-    if not stated and len(positive) > 1 and (unit := _likely_unit(positive.median(), covariate)):
-        raise rows.error(
-            _mask(rows, index),
-            f"{name} has no unit and is implausible in {covariate.unit}; it is likely in {unit}. "
-            f"Say which with --unit {name}={unit} or --unit {name}={covariate.unit}",
-        )
-    medians = positive.groupby(rows["stay"][index][values > 0]).median()
-    likely = [unit for median in medians if (unit := _likely_unit(median, covariate))]
+    medians = _medians(rows, index, covariate, rows["stay"][index]).to_numpy()
+    medians = medians[_implausible(medians * factor, covariate)]
+    if factor == 1:
+        likely = [found for median in medians if (found := _likely_unit(median, covariate))]
+    else:
+        likely = [covariate.unit] * int((~_implausible(medians, covariate)).sum())
     if likely:
         rows.account.note(
-            f"{name} in {len(likely):,} of the stays is implausible in {stated or covariate.unit} "
+            f"{covariate.name} in {len(likely):,} of the stays is implausible in {unit} "
             f"and may be in {max(likely, key=likely.count)}; it was not read as that. "
             "Check the source's units."
         )
+
+
+def _doubts(
+    rows: Rows, index: Index, covariate: Covariate, intake: Intake
+) -> Iterator[tuple[Index, str, bool]]:
+    """Values without a unit that seem to be in another, why, and whether to stop for them."""
+    values, stay, name = rows["number"][index], rows["stay"][index], covariate.name
+    if not covariate.other_units or not (odd := _implausible(values, covariate)).any():
+        return
+
+    def reason(unit: str) -> str:
+        return (
+            f"{name} has no unit and is implausible in {covariate.unit}; it is likely in {unit}. "
+            f"Say which with --unit {name}={unit} or --unit {name}={covariate.unit}"
+        )
+
+    # A file is not refused for a test that is no part of the paper's set, only for the rest.
+    added = name in ADDED_COVARIATES
+    if intake.never_stops or ((values > 0).sum() > 1 and not (added and intake.canonical)):
+        groups = stay * intake.never_stops
+        for group, median in _medians(rows, index, covariate, groups).dropna().items():
+            if unit := _likely_unit(median, covariate):
+                yield index[groups == group], reason(unit), not added
+                odd &= groups != group
+    if not odd.any():
+        return
+    _remark_on_unit(rows, index, covariate, covariate.unit, 1)
+
+    # A single value in another unit: it is far from its stay's others, and near once converted.
+    same = np.flatnonzero(rows["covariate"] == rows["covariate"][index[0]])
+    same = same[np.isin(rows["stay"][same], stay[odd])]
+    own = pd.Series(rows["number"][same]).groupby(rows["stay"][same]).median()
+    stated = np.isin(stay, rows["stay"][same][rows["unit_number"][same] > 0])
+    with np.errstate(all="ignore"):
+        ratio = values / own.reindex(stay).to_numpy()
+        for unit in covariate.other_units:
+            near = np.abs(np.log(ratio * (unit_factor(unit, covariate) or 1))) < np.log(2)
+            lone = odd & near & (values >= covariate.limits[0]) & (values <= covariate.limits[1])
+            sure = lone & stated & (np.abs(np.log(ratio)) > np.log(20))
+            yield index[sure], reason(unit), False
+            if count := int((lone & ~sure).sum()):
+                rows.account.note(
+                    f"{name} has no unit, and {count:,} of its values would fit their stay better "
+                    f"in {unit}; they were read as {covariate.unit}."
+                )

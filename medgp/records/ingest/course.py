@@ -64,15 +64,14 @@ class Courses:
         self._kept += len(timed)
         return tuple(timed)
 
-    def ended(self, stay: str, origin: float) -> float:
-        """The hour of discharge or death, or NaN."""
-        said = self._details.get(stay, {})
-        return float(said.get("ended", _hours(said.get("discharged", math.nan), origin)))
+    def discharged(self, stay: str) -> float:
+        """The instant of discharge or death, or NaN."""
+        return float(self._details.get(stay, {}).get("discharged", math.nan))
 
     def admission(self, stay: str, person: str, origin: float) -> Admission:
         details = self._people.get(person, {}) | self._details.get(stay, {})
         age = float(details.get("age", (origin - details.get("born", math.nan)) // _YEAR))
-        ended = self.ended(stay, origin)
+        ended = float(details.get("ended", _hours(self.discharged(stay), origin)))
         time: dt.datetime | None = details.get("time") or self._clock.moment(origin)
         return Admission(
             time=time,

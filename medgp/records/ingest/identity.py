@@ -47,7 +47,7 @@ def ids(rows: Rows, key: str) -> tuple[list[str], NDArray[np.int32]]:
     if key not in rows:
         return [""], np.zeros(len(rows), np.int32)
     texts, codes = distinct(rows[key])
-    for i, text in enumerate(texts):
+    for i, text in enumerate(texts if rows.noun == "row" else ()):
         if "E+" in text and re.fullmatch(r"-?\d[.,]\d{1,5}E\+(1[1-9]|[2-9]\d)", text):
             raise rows.error(
                 codes == i,

@@ -38,6 +38,7 @@ class Intake:
         admitted: by stay, the instant from which its timestamps count.
         simulated: for the tables read so far, whether they say that they are.
         units_known: the format fixes the units, so values without one need no check.
+        canonical: a table has the headings that MedGP writes, so it is likely in our units.
         keeps_others: numeric tests outside the catalogue are kept for display.
         never_stops: rows that would stop the import are dropped, each judged without the other
             stays. One message must not make a live store unreadable.
@@ -62,7 +63,7 @@ class Intake:
         self.diagnoses: dict[str, dict[str, None]] = {}
         self.conditions: dict[str, dict[str, None]] = {}
         self.revise: Callable[[Cohort], Cohort] = lambda cohort: cohort
-        self.never_stops = False
+        self.never_stops = self.canonical = False
         self.name, self.credit, self.noun = "table", "", "row"
         self.simulated: set[bool] = set()
         self.units_known = self.keeps_others = self.minus_one_is_missing = False

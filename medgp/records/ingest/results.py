@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from medgp.errors import MedGPError
@@ -14,15 +15,19 @@ from medgp.records.account import Account
 from medgp.records.catalogue import Covariate
 from medgp.records.catalogue_file import default_catalogue
 from medgp.records.parsing import (
+    ARTERIAL_ONLY,
     WITHDRAWN_STATUS,
     Kind,
     is_blood,
     is_venous,
+    names_someone_else,
     parse_numbers,
+    pressures_in,
     side_of,
     standing_of,
+    temperature_scale,
 )
-from medgp.records.tables import Mark, Rows, distinct, mapped, shortened
+from medgp.records.tables import Mark, Rows, as_text, distinct, joined, mapped, shortened
 
 if TYPE_CHECKING:
     from medgp.records.ingest.intake import Intake
@@ -32,7 +37,6 @@ WITHDRAWN = "marked as an error or cancelled"
 
 _NO_UNIT = {"", "na", "n/a", "null", "none", "unk", "unknown", "-", "?"}
 _PRESSURE_PAIRS = {"bp", "bloodpressure", "nibp"}
-_ARTERIAL = {"pH", "PaCO2", "PaO2"}
 
 
 def parse_results(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> tuple[Rows, Rows]:
@@ -47,6 +51,7 @@ def parse_results(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> tuple[R
     rows.count("dropped", outside & ~foreign, NOT_IN_CATALOGUE, "item")
     if outside.any():
         rows.keep(np.flatnonzero(~outside))
+    _add_pressures(rows, intake)
     _parse(rows, intake, decimal_in_doubt)
     try:
         if len(others):
@@ -59,9 +64,11 @@ def parse_results(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> tuple[R
 
 def _fits(specimen: str, covariate: Covariate) -> bool:
     """A vital sign has no specimen, and we cannot know that of a user's own covariate."""
-    if covariate.group == "Vitals" or covariate.name not in default_catalogue():
+    if covariate.name not in default_catalogue():
         return True
-    return is_blood(specimen) and not (covariate.name in _ARTERIAL and is_venous(specimen))
+    if covariate.group == "Vitals":
+        return not names_someone_else(specimen)
+    return is_blood(specimen) and not (covariate.name in ARTERIAL_ONLY and is_venous(specimen))
 
 
 def _relabel_by_specimen(rows: Rows, intake: Intake) -> NDArray[np.bool_]:
@@ -85,6 +92,36 @@ def _relabel_by_specimen(rows: Rows, intake: Intake) -> NDArray[np.bool_]:
     return foreign[codes]
 
 
+def _add_pressures(rows: Rows, intake: Intake) -> None:
+    """Give the diastolic and the mean of "120/80 (93)" rows of their own, counted as read."""
+    if not (paired := _pairs(intake)[rows["label"]]).any():
+        return
+    rows["value"] = as_text(rows["value"])
+    parts = [rows]
+    for i, name in enumerate(("DBP", "MAP")):
+        if name in intake.catalogue:
+            part = rows.where(paired)
+            numbers = mapped(part["value"], pressures_in, object)[:, i]
+            part["value"] = pa.array(numbers, pa.large_string())
+            part["label"] = np.full(len(part), intake.labels.by_name(name), np.int32)
+            for key in {"low", "high"} & part.columns.keys():
+                part[key] = pa.nulls(len(part), part[key].type)
+            parts.append(part.where(numbers != ""))
+            rows.account.read += len(parts[-1])
+    rows.columns = joined(parts).columns
+
+
+def _holds(intake: Intake, test: Callable[[Covariate], bool]) -> NDArray[np.bool_]:
+    """For each label, whether it is of a covariate that passes a test."""
+    passes = np.array([*map(test, intake.catalogue), False])
+    return passes[[label.covariate for label in intake.labels.found]]
+
+
+def _pairs(intake: Intake) -> NDArray[np.bool_]:
+    found = intake.labels.found
+    return np.array([each.covariate >= 0 and each.key in _PRESSURE_PAIRS for each in found], bool)
+
+
 def _parse(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
     rows.drop(rows["stay"] == 0, "no patient id")
     rows.drop(~(np.abs(rows["when"]) < 1e12), "time is missing or unreadable", "time")
@@ -97,19 +134,20 @@ def _parse(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
                 f"The status {shortened(texts[i])!r} is not known; its results were kept."
             )
         rows.drop(rows["standing"] == WITHDRAWN_STATUS, WITHDRAWN, "status")
-    _parse_values(rows, intake, decimal_in_doubt)
+    decimal = intake.options.decimal or ("point" if intake.never_stops else None)
+    _parse_values(rows, intake, decimal, decimal_in_doubt)
     for key in ("low", "high"):
         if key in rows and rows[key].null_count < len(rows):
-            bounds = parse_numbers(rows, key, intake.options.decimal)
+            bounds = parse_numbers(rows, key, decimal)
             rows[f"reference_{key}"] = bounds.number[bounds.codes]
 
 
-def _parse_values(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
+def _parse_values(rows: Rows, intake: Intake, decimal: str | None, in_doubt: bool) -> None:
     def unit_numbers(texts: Iterable[str]) -> NDArray[np.int32]:
         stripped = (text.strip() for text in texts)
         return intake.units.numbers("" if text.lower() in _NO_UNIT else text for text in stripped)
 
-    parsed = parse_numbers(rows, "value", intake.options.decimal, decimal_in_doubt)
+    parsed = parse_numbers(rows, "value", decimal, in_doubt)
     rows["number"], rows["kind"] = parsed.number[parsed.codes], parsed.kind[parsed.codes]
     rows["censored"] = parsed.censored[parsed.codes]
     if "comparator" in rows:
@@ -125,12 +163,21 @@ def _parse_values(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
     if parsed.units:
         inline = np.zeros(len(parsed.number), np.int32)
         inline[list(parsed.units)] = unit_numbers(parsed.units.values())
-        unit = np.where(inline[parsed.codes], inline[parsed.codes], unit)
+        inline = inline[parsed.codes]
+        if "C" in parsed.units.values():  # After anything but a temperature it means "critical".
+            degrees = _holds(intake, lambda covariate: bool(temperature_scale(covariate.unit)))
+            inline[(inline == unit_numbers(["C"])[0]) & ~degrees[rows["label"]]] = 0
+        unit = np.where(inline, inline, unit)
     rows["unit_number"] = unit
 
     rows.drop(rows["kind"] == Kind.MISSING, "value is missing", "value")
-    pairs = np.array([label.key in _PRESSURE_PAIRS for label in intake.labels.found], bool)
-    expected = np.where(pairs[rows["label"]], Kind.PAIR, Kind.NUMBER)
+    if (remarked := rows["kind"] == Kind.REMARKED).any():
+        # Unknown words could be an unknown unit, unless the unit is stated or there is only one.
+        vital = _holds(intake, lambda covariate: covariate.group == "Vitals")[rows["label"]]
+        remarked &= vital | (rows["unit_number"] > 0)
+        rows["kind"][remarked] = Kind.NUMBER
+        rows.mark(remarked, Mark.REMARKED)
+    expected = np.where(_pairs(intake)[rows["label"]], Kind.PAIR, Kind.NUMBER)
     lone = (expected == Kind.PAIR) & (rows["kind"] == Kind.NUMBER)
     rows["unexpected"] = rows["kind"] != expected
     rows.drop(lone, "a blood pressure that is not written as systolic/diastolic", "value")

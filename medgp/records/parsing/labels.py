@@ -10,13 +10,29 @@ from dataclasses import dataclass, replace
 from medgp.records.catalogue import Catalogue, Covariate
 from medgp.records.export import unescape
 from medgp.records.parsing.units import is_unit
-from medgp.records.tables import key_of
+from medgp.records.parsing.vocabulary import is_blood, is_venous, names_blood, words_of
 
 # Words that leave the covariate what it is. "Urine", "ionised" and "diastolic" do not.
-_QUALIFIERS = {"serum", "plasma", "blood", "level", "count", "value", "result", "total", "lab"}
-# These do so only for a vital sign: arterial CO2 is a pressure, not bicarbonate.
+_QUALIFIERS = {"serum", "plasma", "blood", "whole", "level", "lvl", "count", "value", "result"}
+_QUALIFIERS |= {"total", "lab", "measured", "auto", "automated", "manual"}
+# These do so only for a vital sign, or only for a lab test.
 _SITES = {"arterial", "cuff", "invasive", "noninvasive", "oral", "rectal", "axillary", "tympanic"}
+_SITES |= {"peripheral", "apical", "radial", "temporal", "core", "bladder", "monitor", "monitored"}
+_SITES |= {"ecg", "nibp", "left", "right", "arm", "sitting", "lying", "supine", "resting", "ear"}
+_METHODS = {"fasting", "random", "poc", "poct", "bedside", "enzymatic", "jaffe", "ise", "calc"}
+_METHODS |= {"calculated", "capillary", "fingerstick", "arterial", "abg", "venous", "vbg"}
 _BRACKETS = re.compile(r"\((.*?)\)|\[(.*)\]")
+# As LOINC names a test: "Sodium [Moles/volume] in Serum or Plasma".
+_LONG_NAME = re.compile(r"(.+?) (?:\[[^\]]+\] (?:in|of)|in) (.+?)(?: by (?!.*electroph).+)?")
+ARTERIAL_ONLY = ("pH", "PaCO2", "PaO2")
+
+
+def _key(name: str) -> str:
+    return "".join(words_of(name))
+
+
+def _whole_key(name: str) -> str:
+    return _key(name) + "+" * name.count("+")
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,7 @@ class Labels:
     """Numbers the labels that belong to the catalogue; any other is -1."""
 
     def __init__(self, catalogue: Catalogue, own_names: Mapping[str, str]) -> None:
+        """`own_names` gives the covariate that the user means by a name in the source."""
         self.found: list[Label] = []
         self._covariates = list(catalogue)
         self._places: dict[Label, int] = {}
@@ -45,13 +62,17 @@ class Labels:
             for system, _, code in (code.partition(":") for code in covariate.codes):
                 self._by_code[system.upper(), code.strip().casefold()] = i
             for name in (covariate.full_name, *covariate.synonyms):
-                self._by_name.setdefault(key_of(name), i)
+                self._by_name.setdefault(_key(name), i)
         # A covariate's own name outranks another's synonym, and the user's word outranks both.
-        self._by_name |= {key_of(name): i for i, name in enumerate(catalogue.names)}
+        self._by_name |= {_key(name): i for i, name in enumerate(catalogue.names)}
         self._by_name.pop("", None)
         self._exact = {name: i for i, name in enumerate(catalogue.names)}
-        for name, theirs in own_names.items():
-            self._by_name[key_of(_BRACKETS.sub("", theirs))] = catalogue.index(name)
+        self._own = {
+            _whole_key(theirs): catalogue.index(name) for theirs, name in own_names.items()
+        }
+        for theirs, name in own_names.items():
+            bare = _BRACKETS.sub(lambda note: "" if is_unit(note[0]) else note[0], theirs)
+            self._by_name[_key(bare)] = catalogue.index(name)
 
     def by_name(self, text: str) -> int:
         """A heading or a cell of a plain table: a name, or else a LOINC code."""
@@ -78,7 +99,7 @@ class Labels:
         A code beats the name. Give only codes of the catalogue's systems, such as LOINC.
         """
         codes = [(system, code) for system, code in codes if code.strip()]
-        if not codes:
+        if not codes or _whole_key(name) in self._own:
             return number if (number := self.by_name(name)) >= 0 else self.other(name)
         if (number := max(self.by_code(system, code, name) for system, code in codes)) >= 0:
             return number
@@ -109,34 +130,50 @@ class Labels:
     def parse(self, text: str) -> Label | None:
         """Split a name from its unit and its harmless qualifiers."""
         text = unescape(text.strip())
-        if text in self._exact:
-            return Label(self._exact[text], key_of(text))
-        if len(text) > 200 or "++" in text:  # Ca++ is the ionised part alone.
-            return None
+        if text in self._exact and _whole_key(text) not in self._own:
+            return Label(self._exact[text], _key(text))
+        if len(text) > 200 or ("++" in text and _whole_key(text) not in self._own):
+            return None  # Ca++ is the ionised part alone.
+        if (long := _LONG_NAME.fullmatch(text)) and names_blood(long[2]):
+            text = f"{long[1]} ({long[2]})"
         # Normalise the brackets alone: doing it to the whole would turn 10⁹ into 109.
         text = re.sub("[（）［］]", lambda m: unicodedata.normalize("NFKC", m[0]), text)
         notes = ["".join(groups).strip() for groups in _BRACKETS.findall(text)]
         units = [note for note in notes if is_unit(note) and self._named(note) is None]
+        if _whole_key(text) in self._own:
+            return Label(
+                self._own[_whole_key(text)], _key(_BRACKETS.sub("", text)), "".join(units[:1])
+            )
         if not units and "%" not in text and (whole := self._named(text)) is not None:
-            return Label(whole, key_of(text))
+            return Label(whole, _key(text))
         label = self._parse_words(
             re.split(r"[\s_,]+|(?<=\w)(?=°)", _BRACKETS.sub(" ", text).strip())
         )
         for note in notes:
             if label is None or note in units or self._harmless(note, label.covariate):
                 continue
-            if self._named(note) != label.covariate:
-                return replace(label, unit=note)  # Reported later, as a unit that does not convert.
-            if note in self._exact:  # "Urea (BUN)" is BUN.
-                label = replace(label, key=key_of(note))
+            if self._named(note) == label.covariate:
+                if note in self._exact:  # "Urea (BUN)" is BUN.
+                    label = replace(label, key=_key(note))
+            elif any(map(is_unit, note.split("/"))) or ("/" in note and not note.isascii()):
+                units.append(note)  # Reported later, as a unit that does not convert.
+            else:
+                return None
         return replace(label, unit=units[0]) if label and units else label
 
     def _named(self, text: str) -> int | None:
-        return self._by_name.get(key_of(text))
+        return self._by_name.get(_key(text))
 
-    def _harmless(self, word: str, covariate: int) -> bool:
-        vital = self._covariates[covariate].group == "Vitals"
-        return not word or key_of(word) in _QUALIFIERS or (vital and key_of(word) in _SITES)
+    def _harmless(self, note: str, number: int) -> bool:
+        covariate = self._covariates[number]
+        words = set(words_of(note.lower().replace("non-", "non"))) - _QUALIFIERS
+        if covariate.group == "Vitals":
+            return words <= _SITES
+        if covariate.name in ARTERIAL_ONLY and is_venous(note):
+            return False
+        if covariate.name == "CO2" and words & {"arterial", "abg", "venous", "vbg"}:
+            return False  # A blood gas's CO2 is a pressure, not bicarbonate.
+        return is_blood(" ".join(words - _METHODS))
 
     def _parse_words(self, words: list[str]) -> Label | None:
         for end in range(len(words), 0, -1):
@@ -144,10 +181,10 @@ class Labels:
             unit = next((u for u in (" ".join(rest), "/".join(rest)) if is_unit(u)), "")
             if (rest and not unit) or name[-1] == "%":
                 continue
-            for extra in (set(), _QUALIFIERS, _SITES, _QUALIFIERS | _SITES):
-                bare = "".join(word for word in name if key_of(word) not in extra)
-                left_out = [word for word in name if key_of(word) in extra]
+            for extra in (set(), _QUALIFIERS, _SITES, _QUALIFIERS | _SITES | _METHODS):
+                bare = "".join(word for word in name if _key(word) not in extra)
+                left_out = [word for word in name if _key(word) in extra]
                 covariate = self._named(bare)
                 if covariate is not None and all(self._harmless(w, covariate) for w in left_out):
-                    return Label(covariate, key_of(bare), unit)
+                    return Label(covariate, _key(bare), unit)
         return None

@@ -14,6 +14,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from medgp.records.parsing.units import is_unit
+from medgp.records.parsing.vocabulary import (
+    WITHDRAWN_STATUS,
+    is_flag,
+    names_other_fluid,
+    standing_of,
+)
 from medgp.records.tables import Rows, as_text, encoded
 
 
@@ -22,6 +28,7 @@ class Kind(enum.IntEnum):
     MISSING = 1
     TEXT = 2
     PAIR = 3  # 120/80
+    REMARKED = 4  # A number, then words that may be a remark or an unknown unit.
 
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "-", "--", ".", "?", "#n/a"}
@@ -36,7 +43,10 @@ _RESULT = re.compile(
     r"\s*(?P<rest>.*)",
     re.IGNORECASE | re.ASCII,
 )
-_FLAG = re.compile(r"(?:(?:^|\s)\(?(?:H|L|HH|LL|A|high|low)\)?)?[\s*!↑↓.]*$", re.IGNORECASE)
+_FLAG_BEFORE = re.compile(r"(?:[\s*!#↑↓▲▼⚠\ufe0f]|[(\[][^\d()\[\]]*[)\]]|[^\W\d]+:? (?=\d))*")
+_PRESSURES = re.compile(r"/\s*(\d+)(?:\s*\((\d+)\))?(?:\s*mm ?hg)?(?![\d/]|[.,]\d)", re.IGNORECASE)
+# A range, or the same value in another unit: 39.4 °C (102.9 °F).
+_ASIDE = re.compile(r"(?:^|(?<=\s))[(\[][^()\[\]/]*\d[^()\[\]]*[)\]]")
 _SIDES = {"<": -1, "≤": -1, "l": -1, ">": 1, "≥": 1, "g": 1}
 # A mark that is followed by other than three digits, or led by a zero, is surely the decimal one.
 _SURELY = (
@@ -103,7 +113,7 @@ def parse_numbers(rows: Rows, key: str, decimal: str | None, in_doubt: bool = Fa
         except _Ambiguous:
             raise rows.error(
                 codes == i,
-                f"in {text.strip()[:40]!r} the separator may mark decimals or thousands; "
+                "a separator before three digits, as in 1,250, may mark decimals or thousands; "
                 "say which with --decimal point or --decimal comma",
             ) from None
         if unit:
@@ -132,22 +142,54 @@ def _decimal_mark(rows: Rows, texts: pa.Array) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def pressures_in(text: str) -> tuple[str, str]:
+    """The diastolic and the mean pressure in "120/80 (93)", or "" for each."""
+    match = _PRESSURES.search(unicodedata.normalize("NFKC", text))
+    return (match[1], match[2] or "") if match else ("", "")
+
+
 def _parse(text: str, mark: str | None, in_doubt: bool) -> tuple[Kind, float, int, str]:
     text = unicodedata.normalize("NFKC", text[:200]).replace("−", "-").replace("–", "-")
     text = text.strip().removeprefix("'")
     if text.lower() in _MISSING:
         return Kind.MISSING, math.nan, 0, ""
     text = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", text)  # As accountants write -1.5.
+    before = _FLAG_BEFORE.match(text)
+    if before and is_flag(before[0]):
+        text = text[before.end() :]
     if match := _RESULT.fullmatch(text):
-        rest = _FLAG.sub("", match["rest"], count=1)
-        pair = re.fullmatch(r"/\s*\d+(\s*\(\d+\))?(\s*mm ?hg)?", rest, re.IGNORECASE)
-        if not rest or pair or (is_unit(rest) and not rest[0].isdigit()):
-            digits = _without_grouping(match["digits"], mark, in_doubt)
-            number = float(match["sign"] + digits + (match["power"] or "")) if digits else math.nan
+        kind, unit = _after_number(match["rest"], text[match.start("rest") - 1].isspace())
+        if kind != Kind.TEXT and (digits := _without_grouping(match["digits"], mark, in_doubt)):
+            number = float(match["sign"] + digits + (match["power"] or ""))
             if math.isfinite(number):
-                kind, unit = (Kind.PAIR, "") if pair else (Kind.NUMBER, rest)
                 return kind, number, side_of(match["comparator"] or ""), unit
     return Kind.TEXT, math.nan, 0, ""
+
+
+def _after_number(rest: str, spaced: bool) -> tuple[Kind, str]:
+    """What follows a number: the rest of a pressure, a unit, flags, or something else."""
+    kind, unit = Kind.NUMBER, ""
+    if pair := _PRESSURES.match(rest):
+        kind, rest, spaced = Kind.PAIR, rest[pair.end() :], True
+    if not is_unit(rest):
+        rest = _ASIDE.sub("", rest)
+    words = rest.split()
+    for end in range(len(words) if kind == Kind.NUMBER else 0, 0, -1):
+        start = " ".join(words[:end]).rstrip("*!↑↓.,;")
+        flag = start.strip("()[]").upper() == "L"  # Low, not litres.
+        if start and not flag and not start[0].isdigit() and is_unit(start):
+            unit, rest, spaced = start, " ".join(words[end:]), True
+            break
+    # "2+" is a dipstick's grade, and "3-5" a range.
+    if re.search(r"[\d/%^°]", rest) or (not spaced and rest.startswith(("+", "-"))):
+        return Kind.TEXT, ""
+    if is_flag(rest):
+        return kind, unit
+    if standing_of(rest) == WITHDRAWN_STATUS or names_other_fluid(rest):
+        return Kind.TEXT, ""
+    if kind == Kind.PAIR:
+        return kind, ""
+    return Kind.REMARKED if spaced or rest[0] in "([" else Kind.TEXT, unit
 
 
 def _without_grouping(digits: str, mark: str | None, in_doubt: bool) -> str:

@@ -16,7 +16,7 @@ from medgp.records.parsing.numbers import parse_numbers
 from medgp.records.parsing.timestamps import SERIAL_DATES, Clock, match_timestamp, ticks_to_seconds
 from medgp.records.tables import Rows, as_text, encoded, key_of
 
-_SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+_SECONDS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1, "milliseconds": 1e-3}
 _UNIT_WORDS = {
     word: unit
     for unit, words in {
@@ -24,6 +24,7 @@ _UNIT_WORDS = {
         "hours": "h hr hrs hour hours",
         "minutes": "m min mins minute minutes",
         "seconds": "s sec secs second seconds",
+        "milliseconds": "ms msec millis milliseconds",
     }.items()
     for word in words.split()
 }
@@ -33,6 +34,7 @@ _CLOCK_FACE = re.compile(
 _PART = r"(\d+(?:[.,]\d+)?) ?([a-z]+),? ?"
 _PARTS = re.compile(rf"([+-]?)(?:{_PART})+")
 _UNIX_FROM = 1e8
+_YEAR = 8784  # Hours, in a leap year.
 
 
 def time_unit_in(heading: str) -> str | None:
@@ -132,6 +134,8 @@ def _read_counts(rows: Rows, clock: Clock, heading: str, decimal_in_doubt: bool)
         rows["instant"] = clock.seconds(rows, "time") if unit == "excel" else unix_seconds(numbers)
         return
     hours = numbers if unit in (None, "hours") else numbers * _SECONDS[str(unit)] / 3600
+    if not clock.options.time_unit:
+        _check_span(rows, hours, heading, unit)
     if not counted.all():
         texts, codes = encoded(rows["time"].filter(~counted))
         durations = np.array([duration_hours(text) for text in texts.to_pylist()])
@@ -144,6 +148,28 @@ def _read_counts(rows: Rows, clock: Clock, heading: str, decimal_in_doubt: bool)
                 "times of day need a date column."
             )
     rows["hours"] = hours
+
+
+def _check_span(rows: Rows, hours: NDArray[np.float64], heading: str, unit: str | None) -> None:
+    """Stop at counts that are too large for their unit, or all whole minutes or hours of it."""
+    sizes = np.abs(pd.unique(hours))
+    if not len(sizes := sizes[sizes > 0]):
+        return
+    longest, doubtful = sizes.max(), False
+    if unit is None:
+        sixties = len(sizes) > 1 and not (sizes % 60).any()
+        doubtful = sixties and (longest > _YEAR or (len(sizes) > 2 and (sizes % 24).any()))
+        # MedGP's own tables say "time", and those of outpatients do span years.
+        doubtful |= heading != "time" and np.median(sizes) > _YEAR
+    if doubtful or longest > 110 * _YEAR:
+        cause = "they look like minutes or seconds"
+        if longest > _YEAR:
+            cause = f"a stay would last {longest / _YEAR:,.0f} years"
+        raise rows.error(
+            np.abs(hours) == longest,
+            f"the times are implausible as {unit or 'hours'}: {cause}; say what they count with "
+            "--time-unit hours, minutes, seconds or milliseconds",
+        )
 
 
 def unix_seconds(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -165,6 +191,6 @@ def _unit_of_large_numbers(rows: Rows, numbers: NDArray[np.float64], heading: st
         return unit
     raise rows.error(
         ~np.isnan(numbers),
-        f"times such as {low:.12g} look like {meaning} rather than hours since admission; "
-        f"say which with --time-unit {unit} or --time-unit hours",
+        f"the times look like {meaning} rather than hours since admission; "
+        f"say which with --time-unit {unit}, or with hours, minutes, seconds or milliseconds",
     )

@@ -189,8 +189,7 @@ def _date_order(
     cause = f"some {cause}" if cause else "cannot tell whether the day or the month comes first"
     raise rows.error(
         where,
-        f"{cause}, as in {rows.cell(key, int(where.argmax()))!r}; "
-        "say which with --date-order dmy, mdy or ymd",
+        f"{cause}; say which with --date-order dmy, mdy or ymd",
     )
 
 

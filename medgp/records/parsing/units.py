@@ -18,15 +18,17 @@ _AMOUNTS = {
     for prefix, size in _PREFIXES.items()
     for base in ("g", "mol", "eq", "l", "u")
 }
+_AMOUNTS |= {"ukat": ("u", 60.0), "nkat": ("u", 0.06), "uug": ("g", 1e-12)}
 _VOLUMES = {name: size for name, (base, size) in _AMOUNTS.items() if base == "l"}
-_VOLUMES |= {"mm3": 1e-6, "cumm": 1e-6, "cmm": 1e-6, "100ml": 0.1}
+_VOLUMES |= {"mm3": 1e-6, "cumm": 1e-6, "mmcu": 1e-6, "cmm": 1e-6, "100ml": 0.1}
 _COUNTS = {"": 1.0, "1": 1.0, "#": 1.0, "k": 1e3, "1000": 1e3, "th": 1e3, "thou": 1e3}
 _COUNTS |= {"thous": 1e3, "thousand": 1e3, "m": 1e6, "mil": 1e6, "mill": 1e6, "million": 1e6}
 _COUNTS |= {"mio": 1e6, "g": 1e9, "giga": 1e9, "t": 1e12, "tera": 1e12, "lakh": 1e5}
+_COUNTS |= {"ths": 1e3, "tsd": 1e3, "mi": 1e6, "gpt": 1e9, "tpt": 1e12}
 _NAMED: dict[str, Reading] = {
     name: reading
     for names, reading in {
-        "/min bpm /minute min-1 1/min brpm rpm cpm b/min": ("rate", 1 / 60),
+        "/min bpm /minute min-1 1/min brpm rpm cpm b/min br/min /mn lpm spm": ("rate", 1 / 60),
         "/s hz": ("rate", 1.0),
         "s sec secs second seconds": ("time", 1.0),
         "min minute minutes": ("time", 60.0),
@@ -44,6 +46,9 @@ _NAMED: dict[str, Reading] = {
     for name in names.split()
 }
 _RESPELLINGS = [
+    (r"^\{(deg.*|°.*)\}$", r"\1"),
+    (r"(?<=\S) ?\((calc\w*|s)\)", ""),
+    (r"10 ?\((\d+)\)/?|10 (\d+)/", r"10^\1\2/"),
     (r"\{[^}]*\}|[\[\]()]|\.(?!\d)", ""),  # UCUM's annotations and brackets
     (r"(?<![a-z])per(?!cent)| per ", "/"),
     (r"\s+", ""),
@@ -56,7 +61,8 @@ _RESPELLINGS = [
     (r"lit(er|re)s?", "l"),
     (r"moles?", "mol"),
     (r"equivalents?|val", "eq"),
-    (r"^(iu|units?)(?=/)", "u"),
+    (r"^(iu|ui|ie|intunits?|units?)(?=/)", "u"),
+    (r"^([mu])m(/l)?$", r"\1mol/l"),
     (r"beats?|breaths?|insp|resp|cells?", ""),
     (r"^[x×*]", ""),
     (r"(?<=m)\^", ""),
@@ -104,6 +110,11 @@ def _readings(unit: str) -> list[Reading]:
 
 def is_unit(text: str) -> bool:
     return bool(temperature_scale(text) or _readings(text))
+
+
+def is_pure_number(unit: str) -> bool:
+    """Whether a unit can be that of a ratio or a score, which "s" and "%" cannot."""
+    return all(reading in (("fraction", 1.0), ("u", 1.0)) for reading in _readings(unit))
 
 
 def is_mass_concentration(unit: str) -> bool:

@@ -1,4 +1,7 @@
-"""What a result's status and specimen, and a patient's sex, mean."""
+"""What a result's status, flag and specimen, and a patient's sex, mean.
+
+Every pattern is matched against `plain` text.
+"""
 
 from __future__ import annotations
 
@@ -8,44 +11,76 @@ import unicodedata
 
 def words_of(text: str) -> list[str]:
     """The words of a heading or a cell, in lower case and without accents."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|I[Dd]\b)", " ", text[:300])
     letters = unicodedata.normalize("NFKD", text.casefold())
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
+def plain(text: str) -> str:
+    return " ".join(words_of(text))
+
+
 WITHDRAWN_STATUS = -2
+_WITHDRAWN = (
+    r"(?:erro\w*|cancel\w*|delet\w+|retract\w*|void(?:ed)?|withdrawn|rejected|wrong|invalid\w*"
+    r"|not (?:valid|done|performed)|discarded|uncharted|struck|supersed\w+|annul\w+|anulad\w+"
+    r"|erreur|supprim\w+|rejet\w+|storn\w+|fehler\w*|geloscht|ungultig|verworfen|rechaz\w+"
+    r"|elimina\w+|errat\w|vervallen|ingetrokken|geannuleerd|makul\w+|anulowan\w|отмен\w+|取消)"
+)
+_AROUND = r"(?:entered|marked|charted|result|test|order|specimen|sample|patient|lab|in|as|en|par)"
 # The first pattern that matches decides. The letters are those of HL7's table 0085.
 _STATUSES = {
-    WITHDRAWN_STATUS: r"(?<!no )(?<!without )erro|cancel|delet|retract|void|withdr|reject|wrong"
-    r"|\binvalid|\bnot (valid|done|performed)|discard|uncharted|struck|supersed|annul|anula"
-    r"|erreur|supprim|rejet|storn|fehler|geloscht|ungultig|verworfen|rechaz|elimina|errat"
-    r"|vervallen|ingetrokken|makul|^[wdx]$",
-    -1: r"prelim|regist|pend|partial|interim|provis|vorlauf|voorlopig|unverif|in pro|^[prsi]$",
+    WITHDRAWN_STATUS: rf"(?<!no )(?<!without )\b(enteredin|in)?{_WITHDRAWN}\b|^[wdx]$",
+    -1: r"prelim|regist|\bpend|partial|interim|provis|vorlauf|voorlopig|unverif|in pro|^[prsi]$",
     1: r"amend|correct|revis|modif|edit|append|corrig|korrig|correg|^[ca]$",
     0: r"final|verif|valid|complet|^auth|result|releas|sign|report|done|defini|endg|freigeg"
     r"|normal|critical|^(f|u|ok|high|low|active|)$",
 }
+_FLAG = re.compile(
+    r"hh?|ll?|aa?|n|hi|lo|high|low|very|value|panic|alert|abn\w*|normal|[ck]r[iy]t\w*|delta"
+    r"|hoch|erhoht|niedrig|tief|eleve|haut|bass?[eo]?|alt[oa]|baj[oa]|baix[oa]|hoog|laag"
+)
 
 
 def standing_of(status: str) -> int | None:
     """`WITHDRAWN_STATUS`, -1 if preliminary, 0 if final, 1 if corrected, and None if unknown."""
-    text = " ".join(words_of(status))
+    text = plain(status)
     return next((rank for rank, pattern in _STATUSES.items() if re.search(pattern, text)), None)
+
+
+def withdraws(text: str) -> bool:
+    """Whether a remark says only that its result is withdrawn, as "Entered in error" does."""
+    return bool(re.fullmatch(rf"(?:{_AROUND} )*{_WITHDRAWN}(?: {_AROUND})*", plain(text)))
+
+
+def is_flag(text: str) -> bool:
+    """Whether a text only marks a result as abnormal, or is empty."""
+    return all(map(_FLAG.fullmatch, words_of(text)))
+
+
+def is_yes(text: str) -> bool:
+    return plain(text) in ("true", "t", "yes", "y", "1", "1 0", "x", "ja", "oui", "si", "wahr")
 
 
 # With the codes of HL7's table 0487 and of SNOMED CT for blood, serum and plasma specimens.
 _BLOOD = re.compile(
-    r"(whole|voll|hel)?(blood|blut|bloed|blod)|bld[acv]?|wb|[bsp]|ser(um|o)?|suero|soro|siero"
+    r"\w*(blood|blut|bloed|blod)|bld[acv]?|wb|ser(um|o|pl)?|suero|soro|siero|surowica"
     r"|plas(ma)?|ppp|sang(ue|re)?|krew|veri|кровь|сыворотка|плазма|全?血[清浆漿液]?"
-    r"|arteri\w+|art|ven(ous|ose?[sno]?|a)?|veineux|[ck]apill?[aä]\w+|fingerstick|venipuncture"
+    r"|arteri\w+|art|abg|ven(ous|ose?[sno]?|a)?|veineux|vbg|[ck]apill?a\w+|finger\w*|venipuncture"
     r"|edta|sst|pst|(li)?heparin\w*|citrat\w*|119297000|119364003|119361006|122555007|122552005"
     r"|122554006|258580003"
 )
 _FILLER = re.compile(
     r"whole|total|specimen|sample|or|and|of|de|in|line|peripheral|central|mixed|tube|lithium|li"
-    r"|na|n|a|none|null|unk|unknown|unspecified|platelet|poor|\d"
+    r"|na|none|null|unk|unknown|unspecified|platelet|poor|gas|lab|poc|poct|bedside|draw|catheter"
+    r"|left|right|arm|hand|top|gold|lavender|purple|green|blue|red|gr[ae]y|light|[nabsp\d]"
 )
-_VENOUS = re.compile(r"\b(ven|vein|bldv|vbg|122555007)")
+_OTHER_FLUID = re.compile(
+    r"\b(urin(?!ary)|orina|harn\b|mocz|virtsa|моч|csf|lc[rs]\b|liquor|(cerebro)?spinal fl|stool"
+    r"|fa?ec[ea]|stuhl|selles|heces|pleura|as[cz]it|periton|pericard|synov|dialysat|sweat|saliva"
+    r"|sputum|amnio|punktat|body fl|fluid$|liquid[eo]\b|ur$|ua$)|尿|髄液|脑脊液"
+)
+_SOMEONE_ELSE = re.compile(r"\b(fo?etal|fo?etus|cord blood|donor|qc)\b|^(quality )?control$")
 
 
 def is_blood(specimen: str) -> bool:
@@ -53,12 +88,25 @@ def is_blood(specimen: str) -> bool:
     return all(_BLOOD.fullmatch(word) or _FILLER.fullmatch(word) for word in words_of(specimen))
 
 
+def names_blood(text: str) -> bool:
+    return is_blood(text) and any(map(_BLOOD.fullmatch, words_of(text)))
+
+
+def names_other_fluid(text: str) -> bool:
+    return bool(_OTHER_FLUID.search(plain(text)))
+
+
+def names_someone_else(text: str) -> bool:
+    """Whether a result is of a fetus, a donor or a control sample."""
+    return bool(_SOMEONE_ELSE.search(plain(text)))
+
+
 def is_venous(specimen: str) -> bool:
-    return bool(_VENOUS.search(" ".join(words_of(specimen))))
+    return bool(re.search(r"\b(ven([oa]|\b)|vein|bldv|vbg|122555007)", plain(specimen)))
 
 
 def sex_of(text: str) -> str:
-    """ "female", "male", "other", or "" if it is not stated or not understood."""
+    """One of "female", "male" and "other", or "" if it is not stated or not understood."""
     word = "".join(words_of(text))
     if re.fullmatch(r"f|w|v|fem\w+|woman|weiblich|mujer|vrouw", word):
         return "female"

@@ -26,6 +26,8 @@ class Mark(enum.IntFlag):
     CLOCK_CHANGE = enum.auto()
     DATE_ONLY = enum.auto()
     SYSTOLIC_PART = enum.auto()
+    REMARKED = enum.auto()
+    FAR_IN_TIME = enum.auto()
 
 
 @dataclass
