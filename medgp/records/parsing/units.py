@@ -49,7 +49,7 @@ _RESPELLINGS = [
     (r"^\{(deg.*|°.*)\}$", r"\1"),
     (r"(?<=\S) ?\((calc\w*|s)\)", ""),
     (r"10 ?\((\d+)\)/?|10 (\d+)/", r"10^\1\2/"),
-    (r"\{[^}]*\}|[\[\]()]|\.(?!\d)", ""),  # UCUM's annotations and brackets
+    (r"(?<=.)/\{[^}]*\}$|\{[^}]*\}|[\[\]()]|\.(?!\d)", ""),  # UCUM's annotations and brackets
     (r"(?<![a-z])per(?!cent)| per ", "/"),
     (r"\s+", ""),
     (r"μ|micro|mc(?=[glm])", "u"),
