@@ -154,7 +154,7 @@ class Cohort(Mapping[str, Record]):
 
     def subset(self, ids: Iterable[str]) -> Cohort:
         """Only the stays with these ids."""
-        return self._with((self[i] for i in sorted(set(map(str, ids)))), self.catalogue)
+        return self.with_records(self[i] for i in sorted(set(map(str, ids))))
 
     def select(
         self,
@@ -188,7 +188,7 @@ class Cohort(Mapping[str, Record]):
         for prefixes in (group_prefixes(group) if group else (), icd_prefixes(icd or ())):
             if not prefixes:
                 continue
-            if not any(record.diagnoses for record in self.values()):
+            if not any(record.diagnoses or record.conditions for record in self.values()):
                 raise MedGPError(f"cannot select by diagnosis: this source ({self.name}) has none")
             records = [r for r in records if any(c.startswith(prefixes) for c in r.diagnoses)]
         if stage:
@@ -202,7 +202,7 @@ class Cohort(Mapping[str, Record]):
             charted = len(record) or any(each.name in catalogue for each in record.extremes)
             return bool(charted and counts[counted].min() >= (min_count or 0))
 
-        return self._with(filter(enough, records), catalogue)
+        return self.with_records(filter(enough, records), catalogue)
 
     def _in_stage(self, records: list[Record], stage: str) -> list[Record]:
         name = re.sub(r"[\s_]+", "-", stage.strip().lower())
@@ -220,10 +220,11 @@ class Cohort(Mapping[str, Record]):
             return [r for r in unlabelled if not any(c.startswith(septic) for c in r.diagnoses)]
         return [r.during(*span) for r in records if (span := r.admission.stage(name))]
 
-    def _with(self, records: Iterable[Record], catalogue: Catalogue) -> Cohort:
+    def with_records(self, records: Iterable[Record], catalogue: Catalogue | None = None) -> Cohort:
+        """This import with other records, which are in order of id and indexed by the catalogue."""
         selection = copy.copy(self)
         selection._records = {record.patient_id: record for record in records}
-        selection.catalogue = catalogue
+        selection.catalogue = catalogue or self.catalogue
         return selection
 
 

@@ -31,8 +31,22 @@ class DataSet:
     optional: tuple[str, ...]
 
 
-_MIMIC = ("admissions", "labevents", "chartevents"), ("diagnoses_icd", "d_items", "d_labitems")
-_EICU = ("patient", "lab"), ("diagnosis", "vitalperiodic", "vitalaperiodic", "nursecharting")
+_MIMIC = (
+    ("admissions", "labevents", "chartevents"),
+    (
+        *("patients", "transfers", "icustays", "microbiologyevents", "emar"),
+        *("diagnoses_icd", "d_icd_diagnoses", "d_items", "d_labitems"),
+        *("inputevents", "inputevents_cv", "inputevents_mv"),
+        *("procedureevents", "procedureevents_mv"),
+    ),
+)
+_EICU = (
+    ("patient", "lab"),
+    (
+        *("diagnosis", "vitalperiodic", "vitalaperiodic", "nursecharting", "respiratorycharting"),
+        *("infusiondrug", "intakeoutput", "treatment"),
+    ),
+)
 DATA_SETS = {
     "mimic-iv-demo": DataSet("mimic-iv-demo/2.2", *_MIMIC),
     "mimic-iii-demo": DataSet("mimiciii-demo/1.4", *_MIMIC),

@@ -5,7 +5,7 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from medgp.records import read
+from medgp.records import PAPER_COVARIATES, read
 
 
 @pytest.fixture(scope="module")
@@ -14,24 +14,27 @@ def sample(shared):
 
 
 @pytest.mark.parametrize(
-    ("path", "name", "stays", "people", "covariates"),
+    ("path", "name", "stays", "people", "covariates", "added"),
     [
-        ("mimic-iv-demo", "MIMIC-IV demo", 269, 100, 24),
-        ("mimic-iii-demo", "MIMIC-III demo", 29, 25, 24),
-        ("eicu-demo", "eICU demo", 2335, 1770, 21),
-        ("eicu-demo/hourly-wide.parquet", "eICU demo export", 1111, 993, 20),
-        ("challenge-2012/set-c.tar.gz", "PhysioNet Challenge 2012", 3996, 3996, 13),
-        ("challenge-2019", "PhysioNet Challenge 2019", 5000, 5000, 16),
-        ("meds", "MEDS", 36, 20, 24),
-        ("fhir", "FHIR", 211, 57, 4),
-        ("omop", "OMOP", 3, 3, 1),
+        ("mimic-iv-demo", "MIMIC-IV demo", 269, 100, 24, 16),
+        ("mimic-iii-demo", "MIMIC-III demo", 29, 25, 24, 16),
+        ("eicu-demo", "eICU demo", 2335, 1770, 21, 14),
+        ("eicu-demo/hourly-wide.parquet", "eICU demo export", 1111, 993, 20, 15),
+        ("challenge-2012/set-c.tar.gz", "PhysioNet Challenge 2012", 3996, 3996, 13, 14),
+        ("challenge-2019", "PhysioNet Challenge 2019", 5000, 5000, 16, 12),
+        ("meds", "MEDS", 36, 20, 24, 16),
+        ("fhir", "FHIR", 211, 57, 4, 2),
+        ("omop", "OMOP", 4, 4, 2, 0),
     ],
 )
-def test_every_sample_loads(sample, path, name, stays, people, covariates):
+def test_every_sample_loads(sample, path, name, stays, people, covariates, added):
     cohort = sample(path)
     table = cohort.table()
-    assert (cohort.name, len(cohort), table["covariate"].nunique()) == (name, stays, covariates)
-    assert len({record.person_id for record in cohort.values()}) == people
+    papers = table[table["covariate"].isin(PAPER_COVARIATES)]
+    found = papers["patient_id"].unique()
+    assert (cohort.name, len(found), papers["covariate"].nunique()) == (name, stays, covariates)
+    assert table["covariate"].nunique() == covariates + added
+    assert len({cohort[stay].person_id for stay in found}) == people
     assert cohort.account.read - cohort.account.dropped == cohort.account.kept == len(table)
 
 
@@ -40,7 +43,12 @@ def test_the_meds_and_mimic_iv_editions_agree(sample):
     people = {record.person_id for record in meds.values()}
     mimic = sample("mimic-iv-demo")
     mimic = mimic.subset(name for name in mimic if mimic[name].person_id in people)
-    pd.testing.assert_frame_equal(meds.table(), mimic.table(), check_exact=True)
+    table = mimic.table(details=True)
+    # MEDS lacks the column of comments, which alone holds one bilirubin below its limit.
+    only_comment = (table["covariate"] == "Bilirubin") & (table["censored"] == "<")
+    expected = table.loc[~only_comment, list(meds.table())].reset_index(drop=True)
+    pd.testing.assert_frame_equal(meds.table(), expected, check_exact=True)
+    assert all(meds[name].admission.ended == mimic[name].admission.ended for name in meds)
     assert all(set(meds[name].diagnoses) == set(mimic[name].diagnoses) for name in meds)
 
 

@@ -56,8 +56,8 @@ def _sum_gcs(rows: Rows, intake: Intake) -> None:
         top[_labelled(rows, intake, "GCS", keys)] = highest
     if not len(index := np.flatnonzero(top)):
         return
-    keys = ("stay", "when", "number", "issued")
-    parts = pd.DataFrame({key: rows[key][index] for key in keys if key in rows}, index=index)
+    columns = ("stay", "when", "number", "issued")
+    parts = pd.DataFrame({key: rows[key][index] for key in columns if key in rows}, index=index)
     parts = parts.assign(top=top[index]).query("1 <= number <= top")
     if "issued" in parts:
         parts = parts.sort_values("issued", kind="stable", na_position="first")

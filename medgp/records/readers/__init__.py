@@ -5,6 +5,7 @@ from collections.abc import Callable
 from medgp.records.ingest import Intake
 from medgp.records.readers import (
     challenge,
+    clif,
     eicu,
     fhir,
     hl7v2,
@@ -13,6 +14,7 @@ from medgp.records.readers import (
     omop,
     original,
     store,
+    synthea,
     table,
 )
 from medgp.records.readers.columns import ROLES
@@ -34,5 +36,7 @@ READERS: dict[str, tuple[Callable[[SourceFiles], bool], Reader]] = {
     "original": (original.recognises, original.read),
     "challenge-2012": (challenge.recognises_2012, challenge.read_2012),
     "challenge-2019": (challenge.recognises_2019, challenge.read_2019),
+    "synthea": (synthea.recognises, synthea.read),
+    "clif": (clif.recognises, clif.read),
     "table": (table.recognises, table.read),
 }

@@ -11,9 +11,9 @@ from medgp.errors import MedGPError
 from medgp.records.files import disk_file
 from medgp.records.ingest import Intake, id_column
 from medgp.records.parsing import best_result, parse_numbers
+from medgp.records.readers.eicu_course import STAY, TABLES, read_course
 from medgp.records.tables import Rows, SourceFiles
 
-_STAY = {"stay_id": "patientunitstayid"}
 # For each long table, its required and its optional columns.
 _LONG = {
     "lab": (
@@ -31,6 +31,10 @@ _LONG = {
             "value": "nursingchartvalue",
         },
         {"revised": "nursingchartentryoffset"},
+    ),
+    "respiratoryCharting": (
+        {"time": "respchartoffset", "item": "respchartvaluelabel", "value": "respchartvalue"},
+        {"revised": "respchartentryoffset"},
     ),
 }
 _WIDE = ("vitalPeriodic", "vitalAperiodic")
@@ -51,40 +55,39 @@ def read(source: SourceFiles, intake: Intake) -> None:
     if not intake.persons:
         intake.account.note("There is no patient table, so each stay counts as its own person.")
     for name, (required, optional) in _LONG.items():
-        _read_long(source, intake, name, _STAY | required, optional)
+        _read_long(source, intake, name, STAY | required, optional)
     for name in _WIDE:
         _read_wide(source, intake, name)
 
 
 def describe_export(source: SourceFiles, intake: Intake) -> None:
-    """An export by stay names no people, but folds need them: look in a patient table beside it."""
+    """An export by stay names no people, treatments or deaths: look in the tables beside it."""
     path = source.files[0].on_disk
     if path is None or intake.persons:
         return
-    names = ("patient.csv", "patient.csv.gz", "diagnosis.csv", "diagnosis.csv.gz", "LICENSE.txt")
-    beside = [disk_file(path.with_name(n)) for n in names if path.with_name(n).is_file()]
+    names = {f"{table}.csv{end}".lower() for table in TABLES for end in ("", ".gz")}
+    if not any(path.with_name(name).is_file() for name in ("patient.csv", "patient.csv.gz")):
+        return
+    paths = (p for p in sorted(path.parent.iterdir()) if p.name.lower() in {*names, "license.txt"})
+    beside = [disk_file(each) for each in paths if each.is_file()]
     folder = replace(source, files=beside, lone=False, used=set())
     try:
         stays = {
-            stay for rows in folder.rows("patient", _STAY) for stay in id_column(rows, "stay_id")
+            stay for rows in folder.rows("patient", STAY) for stay in id_column(rows, "stay_id")
         }
     except MedGPError:  # Some other table that happens to have the name.
         return
     if stays and stays.issuperset(intake.stays.texts()[1:]):
         _describe_stays(folder, intake)
         intake.name += " export"
-        intake.account.note("People and diagnoses come from the eICU tables beside the file.")
+        intake.account.note("People, diagnoses and treatments come from the eICU tables beside it.")
 
 
 def _describe_stays(source: SourceFiles, intake: Intake) -> None:
     intake.name = "eICU"
     if source.has_open_licence():
         intake.name, intake.credit = "eICU demo", _DEMO_CREDIT
-    for rows in source.rows("patient", _STAY | {"person": "uniquepid"}):
-        people = zip(id_column(rows, "stay_id"), id_column(rows, "person"), strict=True)
-        intake.persons.update(people)
-    for rows in source.rows("diagnosis", _STAY | {"diagnoses": "icd9code"}):
-        intake.add_diagnoses(rows)
+    read_course(source, intake)
 
 
 def _read_long(
@@ -107,7 +110,7 @@ def _read_long(
 
 
 def _read_wide(source: SourceFiles, intake: Intake, name: str) -> None:
-    required = _STAY | {"time": "observationoffset"}
+    required = STAY | {"time": "observationoffset"}
     for table in source.database_tables(name, required.values()):
         found = {
             str(at): intake.labels.by_code("EICU", f"{name}.{heading.strip()}", heading)

@@ -3,33 +3,35 @@
 from __future__ import annotations
 
 import re
-from typing import Any, Literal
+from collections.abc import Callable
+from functools import cache, partial
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from medgp.records.files import File
-from medgp.records.ingest import Intake, Visits, id_column
-from medgp.records.parsing import best_result, is_censored, is_unit
+from medgp.records.ingest import Intake, id_column
+from medgp.records.parsing import best_result, is_censored
+from medgp.records.readers.gases import SAMPLE_TYPE, Gases
+from medgp.records.readers.meds_codes import label_of, unit_in
+from medgp.records.readers.meds_visits import EVENT, STAY, read_events, read_visits
 from medgp.records.tables import (
+    Rows,
     SourceFiles,
     Table,
     as_text,
     has_headings,
+    joined,
     mapped,
     parquet_lists,
     parquet_table,
 )
 
-_REQUIRED = {"person": "subject_id|patient_id", "time": "time", "item": "code"}
-_REQUIRED |= {"value": "numeric_value"}
-_STAY = {"stay_id": "hadm_id|visit_id|visit_occurrence_id|encounter_id"}
-_OPTIONAL = _STAY | {"text": "text_value", "unit": "unit|valueuom"}
-_EVENTS = ("HOSPITAL_ADMISSION", "HOSPITAL_DISCHARGE", "ED_REGISTRATION", "ED_OUT", "DIAGNOSIS")
-# An emergency visit belongs to an admission that begins at most this many seconds after it ends.
-_HANDOVER = 6 * 3600
+_REQUIRED = EVENT | {"value": "numeric_value"}
+_OPTIONAL = STAY | {"text": "text_value", "unit": "unit|valueuom"}
+_EICU = re.compile(r"VITALS//A?PERIODIC//|HOSPITAL_ADMISSION(//[^/]*){4}$")
+_LAB_EVENT = re.compile(r"LAB//(RESULT|SPECIMEN_\w+)//(.+?)(?://|$)")
 
 
 def _shards(source: SourceFiles) -> list[File]:
@@ -45,43 +47,48 @@ def read(source: SourceFiles, intake: Intake) -> None:
     intake.name = "MEDS"
     tables = source.tables(_shards(source), has_headings(_REQUIRED.values()))
     parents = _parent_codes(source)
-    visits = _read_visits(tables, intake)
+    events, codes = read_events(tables, intake)
+    # In eICU's ETL a subject is one hospital stay, and hadm_id holds the id of the hospital.
+    eicu = any(map(_EICU.match, codes))
+    if eicu:
+        events["stay"] = events["person"]
+    visits, gases = read_visits(events, parents, intake), Gases(intake)
+    has_draws = any(code.startswith("LAB//SPECIMEN_") for code in codes)
 
+    @cache
     def label(code: str) -> int:
-        return _label(code, parents.get(code) or [], intake)
+        return label_of(code, parents.get(code) or [], intake.labels, eicu)
 
-    for rows in intake.scan(tables, lambda table: table.positions(_REQUIRED, _OPTIONAL), label):
-        if "text" in rows:
-            text = as_text(rows["text"])
-            # Outpatient pressures such as "120/80" have a date but no time, so they stay out.
-            usable = pc.or_(is_censored(text), pc.invert(pc.match_substring(text, "/")))
-            rows["value"] = best_result(rows["value"], pc.if_else(usable, text, None))
-        coded = pa.array(mapped(rows["item"], _unit_in, object), pa.large_string())
-        rows["unit"] = pc.coalesce(as_text(rows["unit"]), coded) if "unit" in rows else coded
-        rows["instant"] = intake.clock.seconds(rows, "time")
-        visits.assign(rows)
-        intake.add(rows)
+    def prepare(draws: pd.Series, rows: Rows) -> None:
+        if len(draws):
+            drawn = pa.array(draws.reindex(rows["row"]), pa.large_string(), from_pandas=True)
+            rows["time"] = pc.coalesce(drawn, as_text(rows["time"]))
+        gases.note_types(rows)
+
+    def columns(table: Table) -> dict[str, int]:
+        return table.positions(_REQUIRED, _OPTIONAL)
+
+    for table in tables:
+        draws = _draw_times(table, label, intake) if has_draws else pd.Series()
+        for rows in intake.scan([table], columns, label, partial(prepare, draws)):
+            _choose_values(rows)
+            if eicu:
+                rows["stay_id"] = rows["person"]
+            rows["instant"] = intake.clock.seconds(rows, "time")
+            visits.assign(rows)
+            gases.hold(rows)
+            intake.add(rows)
+    gases.release()
 
 
-def _unit_in(code: str) -> str | None:
-    """The unit that ends a code such as LAB//50912//mg/dL."""
-    parts = code.split("//")
-    return parts[-1] if len(parts) > 2 or (len(parts) == 2 and is_unit(parts[1])) else None
-
-
-def _label(code: str, parents: list[str], intake: Intake) -> int:
-    """By MIMIC item, by LOINC code of its own or of a parent, or by name."""
-    labels, parts = intake.labels, code.split("//")
-    loincs = [m[1] for text in (code, *parents) if (m := re.match(r"(?i)loinc/+(.+)", str(text)))]
-    found = [number for loinc in loincs if (number := labels.by_code("LOINC", loinc)) >= 0]
-    if item := re.match(r"LAB//(5\d{4}|22\d{4})//", code):
-        # MIMIC's items say more than their parents do, and keep both editions in agreement.
-        found = [number for number in found if not labels.covariate(number).codes_in("MIMIC")]
-        return found[0] if found else labels.by_code("MIMIC", item[1])
-    if found:
-        return found[0]
-    measured = len(parts) > 1 and re.match("(?i)lab|vital|measurement", parts[0])
-    return labels.by_name(parts[1] if measured else parts[0])
+def _choose_values(rows: Rows) -> None:
+    if "text" in rows:
+        text = as_text(rows["text"])
+        # Outpatient pressures such as "120/80" have a date but no time, so they stay out.
+        usable = pc.or_(is_censored(text), pc.invert(pc.match_substring(text, "/")))
+        rows["value"] = best_result(rows["value"], pc.if_else(usable, text, None))
+    coded = pa.array(mapped(rows["item"], unit_in, object), pa.large_string())
+    rows["unit"] = pc.coalesce(as_text(rows["unit"]), coded) if "unit" in rows else coded
 
 
 def _parent_codes(source: SourceFiles) -> dict[str, list[str]]:
@@ -93,53 +100,36 @@ def _parent_codes(source: SourceFiles) -> dict[str, list[str]]:
     return parents
 
 
-def _read_events(tables: list[Table], intake: Intake) -> pd.DataFrame:
-    """A first pass, for admissions, discharges, emergency visits and diagnoses, in time order."""
-    frames = [pd.DataFrame({"kind": [], "code": [], "person": [], "stay": [], "at": []})]
-    columns = {role: _REQUIRED[role] for role in ("person", "time", "item")}
-    for table in tables:
-        for rows in table.rows(table.positions(columns, _STAY), intake.account):
-            rows.keep(np.flatnonzero(mapped(rows["item"], lambda c: c.startswith(_EVENTS), bool)))
-            frame = {
-                "kind": mapped(rows["item"], lambda code: code.partition("//")[0], object),
-                "code": mapped(rows["item"], lambda code: code.rpartition("/")[2], object),
-                "person": id_column(rows, "person"),
-                "stay": id_column(rows, "stay_id"),
-                "at": intake.clock.seconds(rows, "time"),
-            }
-            frames.append(pd.DataFrame(frame))
-    events = pd.concat(frames).astype({"person": "str", "stay": "str", "at": float})
-    return events.dropna(subset="at").sort_values("at", kind="stable", ignore_index=True)
+def _draw_times(table: Table, label: Callable[[str], int], intake: Intake) -> pd.Series:
+    """By a result's row, when its sample was drawn, for ETLs that make the two separate events.
 
+    Nothing links them, so a subject's draws and results of one test are paired in order, where
+    they are equally many.
+    """
 
-def _nearest(
-    events: pd.DataFrame, others: pd.DataFrame, values: Any, side: Literal["backward", "forward"]
-) -> pd.Series:
-    """For each event, the entry of `values` at its person's last or next event in `others`."""
-    known = others[["person", "at"]].assign(found=values)
-    pairs = pd.merge_asof(events[["person", "at"]], known, on="at", by="person", direction=side)
-    return pairs["found"].set_axis(events.index)
+    def test(code: str) -> str:
+        event = _LAB_EVENT.match(code)
+        wanted = event and (event[1] != "RESULT" or label(code) >= 0 or SAMPLE_TYPE.search(code))
+        return event[2] if event and wanted else ""
 
-
-def _read_visits(tables: list[Table], intake: Intake) -> Visits:
-    events = _read_events(tables, intake)
-    admissions, discharges, arrivals, departures, diagnoses = (
-        events[events["kind"] == kind] for kind in _EVENTS
+    parts = [
+        rows.where(mapped(rows["item"], test, bool))
+        for rows in table.rows(table.positions(EVENT), intake.account)
+    ]
+    if not parts:
+        return pd.Series()
+    rows = joined(parts)
+    events = pd.DataFrame({"row": rows["row"], "person": id_column(rows, "person")}).assign(
+        test=mapped(rows["item"], test, object),
+        result=mapped(rows["item"], lambda code: "//RESULT//" in code, bool),
+        time=as_text(rows["time"]).to_numpy(zero_copy_only=False),
+        at=intake.clock.seconds(rows, "time"),
     )
-    person, admitted = admissions["person"], admissions["at"]
-    numbered = person + "-" + (admissions.groupby("person").cumcount() + 1).astype("str")
-    stay = admissions["stay"].where(admissions["stay"] != "", numbered)
-
-    own_end = stay.map(discharges.groupby("stay")["at"].max()).astype(float)
-    discharged = own_end.fillna(_nearest(admissions, discharges, discharges["at"], "forward"))
-    departed = _nearest(arrivals, departures, departures["at"], "forward")
-    handed_over = admitted <= _nearest(admissions, arrivals, departed, "backward") + _HANDOVER
-    arrived = _nearest(admissions, arrivals, arrivals["at"], "backward").where(handed_over)
-
-    owners = diagnoses["person"]
-    if not intake.options.by_person:
-        latest = _nearest(diagnoses, admissions, stay, "backward").fillna(owners)
-        owners = diagnoses["stay"].where(diagnoses["stay"] != "", latest)
-    for owner, code in zip(owners, diagnoses["code"], strict=True):
-        intake.diagnose(owner, code)
-    return Visits(intake, stay, person, admitted, discharged, arrived, strict=len(stay) > 0)
+    events = events.sort_values("at", kind="stable")
+    series = events.groupby(["person", "test", "result"])["row"]
+    events = events.assign(number=series.cumcount(), of=series.transform("size"))
+    pairs = events[events["result"]].merge(
+        events[~events["result"]], on=["person", "test", "number", "of"], suffixes=("", "_drawn")
+    )
+    intake.account.note("Lab results are timed by their draws, where the two pair up in order.")
+    return pairs[pairs["at_drawn"] <= pairs["at"]].set_index("row")["time_drawn"]

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from medgp.errors import MedGPError
-from medgp.records.ingest import WITHDRAWN, Intake, Visits, id_column
+from medgp.records.ingest import WITHDRAWN, Intake, Visits, admit_each, id_column
 from medgp.records.parsing import best_result, is_censored, parse_numbers
-from medgp.records.tables import SourceFiles, as_text, joined, mapped
+from medgp.records.readers.cells import describe_people, numbers, side_table, texts
+from medgp.records.readers.gases import Gases
+from medgp.records.readers.mimic_course import read_course
+from medgp.records.tables import Rows, SourceFiles, as_text, joined, mapped
 
 _EVENTS = ("labevents", "chartevents")
 _REQUIRED = {"stay_id": "hadm_id", "item": "itemid", "time": "charttime", "value": "valuenum|value"}
@@ -30,11 +34,10 @@ def recognises(source: SourceFiles) -> bool:
 
 def read(source: SourceFiles, intake: Intake) -> None:
     intake.units_known = True
-    visits = _read_admissions(source, intake)
-    for rows in source.rows(
-        "diagnoses_icd", {"stay_id": "hadm_id", "diagnoses": "icd_code|icd9_code"}
-    ):
-        intake.add_diagnoses(rows)
+    visits, left_alive = _read_admissions(source, intake)
+    _read_diagnoses(source, intake)
+    read_course(source, intake, visits, left_alive)
+    gases = Gases(intake)
     names = _item_names(source, intake)
 
     def label(item: str) -> int:
@@ -44,7 +47,10 @@ def read(source: SourceFiles, intake: Intake) -> None:
         tables = source.database_tables(name, _REQUIRED.values())
         if not tables:
             intake.account.note(f"There is no {name} table.")
-        for rows in intake.scan(tables, lambda t: t.positions(_REQUIRED, _OPTIONAL), label):
+        prepare = gases.note_types if name == "labevents" else None
+        for rows in intake.scan(
+            tables, lambda table: table.positions(_REQUIRED, _OPTIONAL), label, prepare
+        ):
             if "error" in rows:
                 rows.drop(mapped(rows["error"], lambda t: t in ("1", "1.0"), bool), WITHDRAWN)
             if "text" in rows:
@@ -54,17 +60,23 @@ def read(source: SourceFiles, intake: Intake) -> None:
                 value = as_text(rows["value"])
                 hidden = pc.equal(value, "___").fill_null(True)
                 rows["value"] = pc.if_else(hidden, pc.coalesce(limit, value), value)
+            if "unit" in rows and (torr := rows["label"] == label("190")).any():
+                rows["unit"] = pc.if_else(torr, None, rows["unit"])  # CareVue's FiO2, a fraction.
             rows["instant"] = intake.clock.seconds(rows, "time")
             rows["issued"] = intake.clock.seconds(rows, "revised")
             if "specimen_id" in rows:
                 rows["specimen"] = parse_numbers(rows, "specimen_id", "point").exact()
             visits.assign(rows)
+            gases.hold(rows)
             intake.add(rows)
+        gases.release()
 
 
-def _read_admissions(source: SourceFiles, intake: Intake) -> Visits:
+def _read_admissions(source: SourceFiles, intake: Intake) -> tuple[Visits, pd.Series]:
+    """The stays, and by stay the instant of each discharge that was not a death."""
     required = {"stay_id": "hadm_id", "person": "subject_id", "admission": "admittime"}
     optional = {"discharge": "dischtime", "arrival": "edregtime", "third": "row_id"}
+    optional |= {"death": "deathtime", "died": "hospital_expire_flag", "diagnosis": "diagnosis"}
     parts = list(source.rows("admissions", required, optional))
     if not parts:
         raise MedGPError(
@@ -75,13 +87,51 @@ def _read_admissions(source: SourceFiles, intake: Intake) -> Visits:
     intake.name = "MIMIC-III" if "third" in rows else "MIMIC-IV"
     if source.has_open_licence():
         intake.name, intake.credit = f"{intake.name} demo", _DEMO_CREDITS[intake.name]
-    admitted, discharged, arrived = (
-        intake.clock.seconds(rows, key) for key in ("admission", "discharge", "arrival")
+    admitted, discharged, arrived, death = (
+        intake.clock.seconds(rows, key) for key in ("admission", "discharge", "arrival", "death")
     )
+    stay, person = id_column(rows, "stay_id"), id_column(rows, "person")
+    died = (numbers(rows, "died") == 1) | ~np.isnan(death)
+    ended = np.where(np.isnan(death), discharged, death)
+    ages = _read_patients(source, intake, person, admitted)
+    words = texts(rows, "diagnosis")
+    admit_each(intake, stay, age=ages, diagnosis=words, discharged=ended, died=died)
+    left_alive = pd.Series(discharged, stay)[~died].groupby(level=0).max()
     # Every stay in MIMIC has ended, so one without a discharge time claims no later test.
     discharged = np.where(np.isnan(discharged), admitted, discharged)
-    stay, person = id_column(rows, "stay_id"), id_column(rows, "person")
-    return Visits(intake, stay, person, admitted, discharged, arrived, strict=True)
+    return Visits(intake, stay, person, admitted, discharged, arrived, strict=True), left_alive
+
+
+def _read_patients(
+    source: SourceFiles, intake: Intake, person: np.ndarray, admitted: np.ndarray
+) -> np.ndarray:
+    """MIMIC-III gives a date of birth. MIMIC-IV gives an age in one year: that at each admission
+    is returned.
+    """
+    optional = {"sex": "gender", "born": "dob", "age": "anchor_age", "year": "anchor_year"}
+    if not (rows := side_table(source, "patients", {"person": "subject_id"}, optional)):
+        return np.full(len(person), np.nan)
+    people = id_column(rows, "person")
+    describe_people(rows, intake)
+    born_in = dict(zip(people, numbers(rows, "year") - numbers(rows, "age"), strict=True))
+    year = 1970 + admitted // (365.2425 * 86400)
+    return year - np.array([born_in.get(name, np.nan) for name in person])
+
+
+def _read_diagnoses(source: SourceFiles, intake: Intake) -> None:
+    code, version = {"diagnoses": "icd_code|icd9_code"}, {"version": "icd_version"}
+
+    def keys(rows: Rows) -> np.ndarray:
+        return texts(rows, "version") + " " + texts(rows, "diagnoses")
+
+    titles: dict[str, str] = {}
+    if named := side_table(source, "d_icd_diagnoses", code | {"title": "long_title"}, version):
+        titles.update(zip(keys(named), texts(named, "title"), strict=True))
+    for rows in source.rows("diagnoses_icd", {"stay_id": "hadm_id"} | code, version):
+        intake.add_diagnoses(rows)
+        if titles:
+            for stay, key in zip(id_column(rows, "stay_id"), keys(rows), strict=True):
+                intake.diagnose(stay, titles.get(key, ""))
 
 
 def _item_names(source: SourceFiles, intake: Intake) -> dict[str, str]:

@@ -9,6 +9,14 @@ import pyarrow.compute as pc
 from medgp.records.files import File
 from medgp.records.ingest import Intake, Visits, id_column
 from medgp.records.parsing import best_result
+from medgp.records.readers.cells import (
+    describe_people,
+    numbers,
+    period_ends,
+    side_table,
+    spaced,
+    texts,
+)
 from medgp.records.tables import Rows, SourceFiles, Table, as_text, has_headings, joined, mapped
 
 _CONCEPT = {"concept": "measurement_concept_id"}
@@ -32,7 +40,12 @@ _UNITS = {
     "9557": "mEq/L", "8554": "%", "8876": "mmHg", "586323": "°C", "9289": "°F", "8555": "s",
     "8541": "/min", "8483": "/min", "8564": "pg", "8583": "fL", "8848": "K/µL", "8961": "K/µL",
     "9444": "10^9/L", "8815": "M/µL", "8734": "10^12/L", "8647": "/µL", "8523": "ratio",
+    "8751": "mg/L", "8784": "/µL", "8785": "/µL", "8816": "K/µL", "9436": "K/µL", "8931": "M/µL",
+    "44777588": "10^9/L", "44777575": "10^12/L", "44777604": "L/L", "44777602": "kPa",
+    "8645": "U/L", "8923": "U/L", "8581": "/min", "4141207": "/min",
 }  # fmt: skip
+_SEXES = {"8507": "male", "8532": "female"}
+_DIED = 4216643
 
 
 def _files(source: SourceFiles) -> list[File]:
@@ -46,12 +59,7 @@ def recognises(source: SourceFiles) -> bool:
 def read(source: SourceFiles, intake: Intake) -> None:
     intake.name = "OMOP"
     visits = _read_visits(source, intake)
-    stay = {"stay_id": "person_id" if intake.options.by_person else "visit_occurrence_id"}
-    for rows in source.rows(
-        "condition_occurrence", {}, stay | {"diagnoses": "condition_source_value"}
-    ):
-        if "diagnoses" in rows:
-            intake.add_diagnoses(rows)
+    _read_conditions(source, visits, intake)
 
     def label(pair: str) -> int:
         """Where a concept is mapped, the source's own name counts only if we know no concept."""
@@ -81,13 +89,8 @@ def _columns(table: Table) -> dict[str, int]:
     return table.positions(_REQUIRED, _OPTIONAL)
 
 
-def _spaced(first: pa.Array, second: pa.Array) -> pa.Array:
-    parts = (pc.utf8_trim_whitespace(as_text(c).fill_null("")) for c in (first, second))
-    return pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string()))
-
-
 def _name_items(rows: Rows) -> None:
-    rows["item"] = _spaced(rows["concept"], rows.columns.get("source", pa.nulls(len(rows))))
+    rows["item"] = spaced(rows["concept"], rows.columns.get("source", pa.nulls(len(rows))))
 
 
 def _looked_up(column: pa.Array, table: dict[str, str]) -> pa.Array:
@@ -96,10 +99,17 @@ def _looked_up(column: pa.Array, table: dict[str, str]) -> pa.Array:
 
 
 def _choose_units(rows: Rows) -> None:
-    """The standard unit describes the number; the source's may be from before a conversion."""
+    """The standard unit describes the number; the source's may be from before a conversion.
+
+    A concept that we do not know, with no words beside it, stays a unit that does not convert.
+    """
     if "unit_concept" in rows:
-        standard = _looked_up(rows["unit_concept"], _UNITS)
-        rows["unit"] = pc.coalesce(standard, as_text(rows["unit"])) if "unit" in rows else standard
+        concept = rows["unit_concept"]
+        words = as_text(rows.columns.get("unit", pa.nulls(len(rows))))
+        unknown = mapped(concept, lambda c: f"concept {c}" if c.strip(" 0.") else None, object)
+        rows["unit"] = pc.coalesce(
+            _looked_up(concept, _UNITS), words, pa.array(unknown, words.type)
+        )
 
 
 def _complete_times(rows: Rows) -> None:
@@ -110,7 +120,7 @@ def _complete_times(rows: Rows) -> None:
     absent = pc.equal(time, date).fill_null(True)
     if pc.any(absent).as_py():
         if "clock" in rows:
-            date = pc.utf8_trim_whitespace(_spaced(date, rows["clock"]))
+            date = pc.utf8_trim_whitespace(spaced(date, rows["clock"]))
         rows["time"] = pc.if_else(absent, date, time)
 
 
@@ -118,11 +128,39 @@ def _read_visits(source: SourceFiles, intake: Intake) -> Visits:
     required = {"stay_id": "visit_occurrence_id", "person": "person_id"}
     optional = {"admission": "visit_start_datetime", "first_day": "visit_start_date"}
     optional |= {"discharge": "visit_end_datetime", "last_day": "visit_end_date"}
+    optional |= {"outcome": "discharged_to_concept_id|discharge_to_concept_id"}
     parts = list(source.rows("visit_occurrence", required, optional))
+    deaths = _read_people(source, intake)
     if not parts:
         return Visits(intake, [], [], [], [])
     rows = joined(parts)
-    start, first_day, end, last_day = (intake.clock.seconds(rows, key) for key in optional)
-    start = np.where(np.isnan(start), first_day, start)
-    end = np.where(np.isnan(end), last_day + 86400, end)
-    return Visits(intake, id_column(rows, "stay_id"), id_column(rows, "person"), start, end)
+    start, first_day = (intake.clock.seconds(rows, key) for key in ("admission", "first_day"))
+    end, last_day = (period_ends(rows, key, intake) for key in ("discharge", "last_day"))
+    start, end = np.where(np.isnan(start), first_day, start), np.where(np.isnan(end), last_day, end)
+    visits = Visits(intake, id_column(rows, "stay_id"), id_column(rows, "person"), start, end)
+    visits.describe(deaths, died=numbers(rows, "outcome") == _DIED)
+    return visits
+
+
+def _read_people(source: SourceFiles, intake: Intake) -> dict[str, float]:
+    """Returns the instants of death by person. Of a birth, OMOP requires only the year."""
+    person = {"person": "person_id"}
+    details = {"sex": "gender_concept_id", "born": "birth_datetime", "year": "year_of_birth"}
+    if rows := side_table(source, "person", person, details):
+        midyear = (numbers(rows, "year") - 1969.5) * 365.2425 * 86400
+        for name, born in zip(id_column(rows, "person"), midyear, strict=True):
+            intake.describe_person(name, born=born)
+        if "sex" in rows:
+            rows["sex"] = _looked_up(rows["sex"], _SEXES)
+        describe_people(rows, intake)
+    death = {"death": "death_date|death_datetime"}
+    return describe_people(side_table(source, "death", person | death), intake)
+
+
+def _read_conditions(source: SourceFiles, visits: Visits, intake: Intake) -> None:
+    """The source's own value is an ICD code at some sites, and SNOMED CT or words at others."""
+    owner = {"stay_id": "visit_occurrence_id", "person": "person_id"}
+    for rows in source.rows("condition_occurrence", {}, owner | {"text": "condition_source_value"}):
+        columns = (*(id_column(rows, key) for key in owner), texts(rows, "text"))
+        for stay, person, text in zip(*columns, strict=True):
+            intake.diagnose(visits.key("" if stay == "0" else stay, person), text)

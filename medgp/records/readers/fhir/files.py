@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -93,3 +94,17 @@ def objects(node: Any, *path: str) -> list[Resource]:
     return [
         item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)
     ]
+
+
+def words_at(node: Any, *path: str) -> list[str]:
+    """What a CodeableConcept is called: its text, then each coding's display."""
+    concept = next(iter(objects(node, *path)), None)
+    displays = (text_at(coding, "display") for coding in objects(concept, "coding"))
+    return list(filter(None, (text_at(concept, "text"), *displays)))
+
+
+def codes_at(node: Any, *path: str, system: str = "") -> list[str]:
+    """The codes of the CodeableConcepts at a path, in the systems that match a pattern."""
+    codings = (coding for each in objects(node, *path) for coding in objects(each, "coding"))
+    found = (c for c in codings if re.search(system, text_at(c, "system"), re.IGNORECASE))
+    return list(filter(None, (text_at(coding, "code") for coding in found)))

@@ -1,0 +1,91 @@
+"""A database's side tables, and their columns as plain arrays. An absent column is blank."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from pathlib import PurePath
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from medgp.errors import MedGPError
+from medgp.records.ingest import Intake, id_column
+from medgp.records.parsing import parse_numbers
+from medgp.records.tables import Mark, Rows, SourceFiles, as_text, joined, mapped
+
+
+def texts(rows: Rows, key: str) -> NDArray[np.object_]:
+    return mapped(rows[key], str.strip, object) if key in rows else np.full(len(rows), "", object)
+
+
+def numbers(rows: Rows, key: str, decimal: str | None = None) -> NDArray[np.float64]:
+    if key not in rows:
+        return np.full(len(rows), np.nan)
+    return parse_numbers(rows, key, decimal or "point").exact()
+
+
+def side_table(
+    source: SourceFiles,
+    name: str,
+    required: Mapping[str, str],
+    optional: Mapping[str, str] | None = None,
+    wanted: Callable[[str], object] | None = None,
+) -> Rows | None:
+    """The rows of a table that the results can do without, or None if it has none.
+
+    A table that lacks a required column is noted and skipped. `wanted` chooses rows by their
+    column "item" as they are read, since such tables can hold many millions.
+    """
+    parts = []
+    for table in source.database_tables(name, required.values()):
+        try:
+            positions = table.positions(required, optional)
+        except MedGPError as error:
+            cause = str(error).removeprefix(f"{table.label}: ").partition(";")[0]
+            source.account.note(f"Skipped {PurePath(table.label).name}: {cause}.")
+            return None
+        for rows in table.rows(positions, source.account):
+            if wanted:
+                rows.keep(np.flatnonzero(mapped(rows["item"], wanted, bool)))
+            parts.append(rows)
+    return joined(parts) if any(map(len, parts)) else None
+
+
+def instants(rows: Rows, key: str, intake: Intake) -> NDArray[np.float64]:
+    """Times that the results can do without, such as births. They never stop an import."""
+    try:
+        return copy(intake.clock).seconds(rows.copy(), key)
+    except MedGPError as error:
+        cause = str(error).rpartition("; ")[2]
+        intake.account.note(f"Some times of births, deaths or treatments were left out: {cause}.")
+        return np.full(len(rows), np.nan)
+
+
+def period_ends(rows: Rows, key: str, intake: Intake) -> NDArray[np.float64]:
+    """A period that ends on a date includes that day."""
+    if key not in rows:
+        return np.full(len(rows), np.nan)
+    ends = rows.copy()
+    ends["time"], ends["marks"] = rows[key], np.zeros(len(rows), np.uint8)
+    seconds = intake.clock.seconds(ends, "time")
+    return seconds + np.where(ends["marks"] & Mark.DATE_ONLY.value, 86399, 0)
+
+
+def describe_people(rows: Rows | None, intake: Intake) -> dict[str, float]:
+    """Take in the columns "person", "sex" and "born", and return "death" by person."""
+    if rows is None:
+        return {}
+    people = id_column(rows, "person")
+    born, death = instants(rows, "born", intake), instants(rows, "death", intake)
+    for person, sex, birth in zip(people, texts(rows, "sex"), born, strict=True):
+        intake.describe_person(person, born=birth, sex=sex)
+    return dict(zip(people, death, strict=True))
+
+
+def spaced(*columns: pa.Array, separator: str = " ") -> pa.Array:
+    """Columns joined into one text for each row."""
+    parts = (pc.utf8_trim_whitespace(as_text(column).fill_null("")) for column in columns)
+    return pc.binary_join_element_wise(*parts, pa.scalar(separator, pa.large_string()))

@@ -1,0 +1,86 @@
+"""Treatments from MedicationAdministrations and Procedures. Orders are not treatments."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from medgp.records.ingest import Intake
+from medgp.records.readers.cells import instants, numbers, texts
+from medgp.records.readers.fhir.export import Entry, Export
+from medgp.records.readers.fhir.files import Resource, codes_at, objects, text_at, words_at
+from medgp.records.readers.fhir.stays import Stays
+from medgp.records.readers.therapies import give, procedure_kind, treatment_kind
+
+# For concepts that come without words: RxNorm's ingredients and SNOMED CT's procedures.
+_RXNORM = {"5224": "heparin", "8591": "potassium chloride", "5856": "insulin", "253182": "insulin"}
+_RXNORM |= dict.fromkeys(("3628", "3992", "7512", "8163", "11149"), "vasopressor")
+_SNOMED = dict.fromkeys(("108241001", "265764009", "302497006"), "dialysis")
+_SNOMED |= dict.fromkeys(("116863004", "71493000"), "transfusion of red cells")
+_SNOMED |= {"12719002": "transfusion of platelets", "13569004": "transfusion of plasma"}
+_GIVEN = ("", "completed", "in-progress", "on-hold", "stopped", "unknown")
+_PER_HOUR = {"h": 1, "hr": 1, "hour": 1, "min": 60}
+
+
+def read_treatments(export: Export, stays: Stays, intake: Intake) -> None:
+    drugs = [(e, _drug_kind(e, export)) for e in export.entries("medicationadministration")]
+    procedures = [(e, _procedure_kind(e.resource)) for e in export.entries("procedure")]
+    given = [
+        {"origin": entry.origin, "kind": kind} | _cells(entry, stays)
+        for entry, kind in (*drugs, *procedures)
+        if kind and text_at(entry.resource, "status") in _GIVEN
+    ]
+    if not given:
+        return
+    columns: dict[str, list] = {key: [each[key] for each in given] for key in given[0]}
+    rows = export.rows(columns.pop("origin"), **columns)
+    start, end = instants(rows, "start", intake), instants(rows, "end", intake)
+    dose = numbers(rows, "dose")
+    rate_units = [unit.rpartition("/") for unit in texts(rows, "rate_unit")]
+    hourly = [np.nan if "/" in unit else _PER_HOUR.get(per, np.nan) for unit, _, per in rate_units]
+    doses = pd.DataFrame({"stay": stays.visits.locate(rows, start), "start": start}).assign(
+        kind=texts(rows, "kind"),
+        end=end,
+        amount=np.where(
+            np.isnan(dose), numbers(rows, "rate") * hourly * (end - start) / 3600, dose
+        ),
+        unit=np.where(np.isnan(dose), [unit for unit, _, _ in rate_units], texts(rows, "unit")),
+    )
+    give(intake, doses, dated=True)
+
+
+def _drug_kind(entry: Entry, export: Export) -> str:
+    link = entry.refer("medication", "medicationReference")
+    concepts = [(entry.resource, "medicationCodeableConcept")]
+    if medication := export.get(link):
+        ingredients = objects(medication.resource, "ingredient")
+        concepts += [(medication.resource, "code")]
+        concepts += [(each, "itemCodeableConcept") for each in ingredients]
+    names = [link.display]
+    for node, key in concepts:
+        names += words_at(node, key)
+        names += [_RXNORM.get(code, "") for code in codes_at(node, key, system="rxnorm")]
+    route = words_at(entry.resource, "dosage", "route") + codes_at(
+        entry.resource, "dosage", "route"
+    )
+    return treatment_kind(" ".join([*names, *route]).replace("34206005", "subcutaneous"))
+
+
+def _procedure_kind(resource: Resource) -> str:
+    coded = (_SNOMED.get(code, "") for code in codes_at(resource, "code", system="snomed"))
+    return procedure_kind(" ".join([*words_at(resource, "code"), *coded]))
+
+
+def _cells(entry: Entry, stays: Stays) -> dict:
+    resource = entry.resource
+    when = "performed" if entry.link.name.kind == "procedure" else "effective"
+    moment = text_at(resource, f"{when}DateTime")
+    encounter = entry.refer("encounter", "context" if "context" in resource else "encounter")
+    cells = {"person": stays.person(entry), "stay_id": stays.key(encounter)}
+    cells |= {end: moment or text_at(resource, f"{when}Period", end) for end in ("start", "end")}
+    for value, unit, field in (("dose", "unit", "dose"), ("rate", "rate_unit", "rateQuantity")):
+        number, *spellings = (
+            text_at(resource, "dosage", field, k) for k in ("value", "unit", "code")
+        )
+        cells |= {value: number, unit: spellings[0] or spellings[1]}
+    return cells

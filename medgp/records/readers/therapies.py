@@ -1,0 +1,83 @@
+"""Treatments as sources name and chart them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from medgp.records.course import Treatment
+from medgp.records.ingest import Intake
+
+_NAMES = {
+    "red cells": r"\bp?rbc|packed (red )?(blood )?cells|red (blood )?cell",
+    "platelets": r"\bplatelet",
+    "plasma": r"\bffp\b|\bplasma\b(?!.?(lyte|pheresis|exchange|protein))",
+    "heparin": r"\bheparin",
+    "dialysis": r"dialysis|ha?emo(dia)?filtration|\bcrrt\b|\bc ?v ?v ?h|\bsled\b|renal replacement",
+    "vasopressor": r"vasopress|epinephrine|adrenalin|levophed|phenylephrine|neo.?synephrine"
+    r"|\bdopamine|metaraminol|giapreza",
+    "insulin": r"\binsulin|humulin|novolin|humalog|novolog|\blantus",
+    "potassium": r"potassium (chlor|phos|acet|citr|bicarb|gluc)|\bkcl\b|\bk.?phos|(^|\|)potassium$",
+}
+# The same substances, where they are not given to act on the whole body.
+_NOT_GIVEN = (
+    r"flush|\block\b|dwell|priming|catheter|shunt|fistula|ophth|\beye\b|nasal|topical|inhal|racem"
+    r"|caine\b|guaifenesin|syringe only|\bplan(ning)?\b|education|referral"
+)
+# Heparin means the intravenous kind, which moves the PTT.
+_OTHER_HEPARIN = r"prophyla|subcut|\bs[cq]\b|molecular|lmw|crrt|dialysis|impella"
+_UNITS = {"ml": "mL", "u": "units", "unit": "units", "iu": "units", "[iu]": "units", "meq": "mEq"}
+
+
+@lru_cache(maxsize=4096)
+def treatment_kind(name: str) -> str:
+    """The kind in `TREATMENTS` of a drug, blood product or procedure, or "" if it is of none."""
+    name = " ".join(name.lower().replace("_", " ").split())
+    kind = next((kind for kind, pattern in _NAMES.items() if re.search(pattern, name)), "")
+    if re.search(_NOT_GIVEN, name) or (kind == "heparin" and re.search(_OTHER_HEPARIN, name)):
+        return ""
+    return kind
+
+
+def procedure_kind(name: str) -> str:
+    """The same for a list of procedures, in which "Platelet count" is no treatment."""
+    kind = treatment_kind(name)
+    return kind if kind == "dialysis" or re.search("(?i)transfus|infus|administ", name) else ""
+
+
+def give(intake: Intake, doses: pd.DataFrame, *, dated: bool) -> None:
+    """Take in the columns `stay, kind, start` and, where known, `end, amount, unit`.
+
+    Without an end, each row is a single dose. A row of no kind or of amount 0 was not given.
+    """
+    absent: dict[str, Any] = {"end": doses["start"], "amount": np.nan, "unit": ""}
+    doses = doses.assign(**{key: column for key, column in absent.items() if key not in doses})
+    doses = doses[(doses["kind"] != "") & ~(doses["amount"] <= 0)]
+    columns: Iterable[list] = (doses[key].tolist() for key in ("stay", *Treatment._fields))
+    for stay, start, kind, end, amount, unit in zip(*columns, strict=True):
+        unit = _UNITS.get(unit.lower().rstrip("."), unit) if amount == amount else ""
+        intake.treat(stay, Treatment(start, kind, end, amount, unit), dated=dated)
+
+
+def infusions(
+    stay: ArrayLike, drug: ArrayLike, start: ArrayLike, rate: ArrayLike, longest: float
+) -> pd.DataFrame:
+    """`stay, drug, rate, start, end` of each run at one rate, from a pump's charted rates.
+
+    A rate holds until the drug's next entry, or for `longest` if that comes later or never.
+    """
+    entries = pd.DataFrame({"stay": stay, "drug": drug, "start": start, "rate": rate})
+    entries = entries.dropna().sort_values(["stay", "drug", "start"], kind="stable")
+    following = entries.groupby(["stay", "drug"])["start"].shift(-1)
+    entries["end"] = np.fmin(following, entries["start"] + longest)
+    before, same = entries.shift(), ["stay", "drug", "rate"]
+    continues = (entries[same] == before[same]).all(axis=1) & (entries["start"] == before["end"])
+    ends = dict.fromkeys([*same, "start"], "first") | {"end": "last"}
+    runs = entries.groupby((~continues).cumsum()).agg(ends)
+    return runs[(runs["rate"] > 0) & (runs["end"] > runs["start"])]
