@@ -14,7 +14,17 @@ import click
 
 from medgp.errors import MedGPError
 
-COMMANDS = ("app", "download", "convert", "replay", "forecast", "report", "train", "evaluate")
+COMMANDS = (
+    "app",
+    "feed",
+    "download",
+    "convert",
+    "replay",
+    "forecast",
+    "report",
+    "train",
+    "evaluate",
+)
 
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.
 EXIT_INTERRUPTED = 130
