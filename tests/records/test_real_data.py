@@ -48,7 +48,7 @@ def test_the_meds_and_mimic_iv_editions_agree(sample):
     only_comment = (table["covariate"] == "Bilirubin") & (table["censored"] == "<")
     expected = table.loc[~only_comment, list(meds.table())].reset_index(drop=True)
     pd.testing.assert_frame_equal(meds.table(), expected, check_exact=True)
-    assert all(meds[name].admission.ended == mimic[name].admission.ended for name in meds)
+    assert all(meds[name].admission.died == mimic[name].admission.died for name in meds)
     assert all(set(meds[name].diagnoses) == set(mimic[name].diagnoses) for name in meds)
 
 

@@ -2,7 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from medgp.records.simulated.ward import simulate_cohort, simulated_ward, ward_path, ward_text
+from medgp.records import read
+from medgp.records.simulated.ward import (
+    demo_stay,
+    simulate_cohort,
+    simulated_ward,
+    ward_path,
+    ward_text,
+)
 
 
 @pytest.fixture(scope="module")
@@ -20,11 +27,11 @@ def test_the_shipped_ward_is_what_the_generator_writes():
 
 
 def test_the_shipped_ward_reads_back_whole_and_says_that_it_is_simulated():
-    ward, generated = simulated_ward(), simulate_cohort()
+    ward, generated = read(ward_path()), simulated_ward()
     pd.testing.assert_frame_equal(ward.table(details=True), generated.table(details=True))
     assert ward.simulated
     assert list(ward) == [f"SIM-{number:02d}" for number in range(1, 13)]
-    assert all(len(set(record.covariate)) == 24 for record in ward.values())
+    assert all(len(set(record.covariate)) == 40 for record in ward.values())
 
 
 @pytest.mark.parametrize("group", ["sepsis", "heart-failure", "neoplasms"])
@@ -45,7 +52,8 @@ def test_values_from_one_sample_agree_to_their_rounding(many):
 def test_values_are_plausible_and_at_a_laboratorys_precision(many):
     for name, values in many.table().groupby("covariate").value:
         covariate = many.catalogue[name]
-        assert values.between(*covariate.limits, inclusive="neither").all(), name
+        ends = "both" if name in ("GCS", "SpO2") else "neither"  # Their upper limit is normal.
+        assert values.between(*covariate.limits, inclusive=ends).all(), name
         assert values.equals(values.round(covariate.decimals)), name
 
 
@@ -61,3 +69,37 @@ def test_the_courses_are_recognisable():
 def test_a_stay_depends_on_the_seed_and_not_on_the_size_of_the_cohort(many):
     np.testing.assert_array_equal(simulate_cohort(14, seed=1)["SIM-14"].value, many["SIM-14"].value)
     assert not np.array_equal(simulate_cohort(1, seed=2)["SIM-01"].value, many["SIM-01"].value)
+
+
+def test_pressures_gases_and_lactate_agree_with_the_rest(many):
+    wide = many.table().pivot_table("value", ["patient_id", "time"], "covariate")
+    pressures, gases = wide.dropna(subset="SBP"), wide.dropna(subset="pH")
+    np.testing.assert_allclose(pressures.MAP, (pressures.SBP + 2 * pressures.DBP) / 3, atol=5)
+    assert (pressures.DBP < pressures.MAP).all() and (pressures.MAP < pressures.SBP).all()
+    bicarbonate = 0.0307 * gases.PaCO2 * 10 ** (gases.pH - 6.1)
+    np.testing.assert_allclose(bicarbonate, gases.CO2 - 1, atol=1.3)
+    assert series("SIM-05", "Lactate")[0] > 4 > 2 > series("SIM-05", "Lactate")[-1]
+    assert series("SIM-08", "pH")[0] < 7.35 and series("SIM-08", "PaCO2")[0] < 25
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "sign"),
+    [("red cells", "Hgb", 1), ("platelets", "Platelet", 1), ("heparin", "PTT", 1)]
+    + [("dialysis", "BUN", -1), ("insulin", "Glucose", -1)],
+)
+def test_the_first_dose_of_a_treatment_shows_in_the_next_value(kind, name, sign):
+    changes = []
+    for record in (*simulated_ward().values(), demo_stay()):
+        values = record.table().query("covariate == @name")
+        for start in [dose.start for dose in record.treatments if dose.kind == kind][:1]:
+            before, after = (
+                values.value[side] for side in (values.time < start, values.time > start + 4)
+            )
+            changes.append(sign * (after.iloc[0] / before.iloc[-1] - 1))
+    assert changes and min(changes) > 0.1
+
+
+def test_the_demos_stay_has_a_false_alarm_and_then_a_true_one():
+    potassium = demo_stay().table().query("covariate == 'Potassium'")
+    assert potassium.time[potassium.value > 6].round().tolist() == [15, 94, 99]
+    assert potassium.value[potassium.time.between(16, 28)].max() < 4.5

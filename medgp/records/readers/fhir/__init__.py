@@ -14,7 +14,7 @@ from medgp.records.account import Example
 from medgp.records.files import File, opening
 from medgp.records.ingest import NOT_IN_CATALOGUE, Intake
 from medgp.records.readers.fhir.export import Export, Link, Name, Origin
-from medgp.records.readers.fhir.files import Resource, resources, text_at
+from medgp.records.readers.fhir.files import Resource, objects, resources, text_at
 from medgp.records.readers.fhir.observations import (
     Context,
     Result,
@@ -26,7 +26,7 @@ from medgp.records.readers.fhir.stays import Stays
 from medgp.records.readers.fhir.treatments import read_treatments
 from medgp.records.tables import Rows, SourceFiles, shortened
 
-__all__ = ["Resource", "read", "recognises", "take"]
+__all__ = ["Resource", "objects", "read", "recognises", "take", "text_at"]
 
 # A resource with its row, which messages name, and its full URL or "".
 Placed = tuple[int, Resource, str]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -24,8 +25,13 @@ class Stays:
         self._export, self._intake = export, intake
         self.key = cache(self._key)
         encounters = export.entries("encounter")
-        numbers = [text_at(e.resource, "identifier", "value") or e.link.name.id for e in encounters]
-        self._numbered = len(set(numbers)) == len(numbers)
+        numbers = [
+            number
+            for entry in encounters
+            for number in {text_at(entry.resource, "identifier", "value"), entry.link.name.id}
+            - {""}
+        ]
+        self._uses = Counter(numbers)
         self.visits = self._visits(
             [e for e in encounters if text_at(e.resource, "status") not in _NEVER_HAPPENED]
         )
@@ -45,9 +51,10 @@ class Stays:
         return link
 
     def _key(self, link: Link) -> str:
-        """The hospital's number for a stay where it has one, otherwise the resource's id."""
+        """The hospital's number for a stay where it has its own, otherwise the resource's id."""
         entry = self._export.get(link := self._outermost(link))
-        if entry and self._numbered and (number := text_at(entry.resource, "identifier", "value")):
+        number = text_at(entry.resource, "identifier", "value") if entry else ""
+        if self._uses[number] == 1:
             return scoped(self._export.name(link).space.strip("#|"), number)
         return self._export.key(link)
 
