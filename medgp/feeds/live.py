@@ -96,7 +96,8 @@ class LiveStays:
         }
         if not ends or start < min(ends):
             return []
-        wide, timed = [], []
+        wide: list[Stored] = []
+        timed: list[Stored] = []
         for name in group:
             wide += _of(store, name, "wide = 1")
             timed += _of(store, name, "wide = 0 AND drawn >= ?", start - _SLACK_SECONDS)

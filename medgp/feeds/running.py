@@ -100,7 +100,8 @@ def _in_thread(
     def run() -> None:
         future.set_running_or_notify_cancel()
         try:
-            future.set_result(work(stop))
+            work(stop)
+            future.set_result(None)
         except Exception as error:
             future.set_exception(error)
 

@@ -155,11 +155,13 @@ def _value(obx: Segment) -> str:
         text = "".join(obx(5, part) for part in (1, 2, 3, 4))
     elif obx(5, 2) or (text and kind not in ("NM", "ST", "TX", "FT", "")):
         return TEXT
-    if not text:
-        return ""
-    match = _VALUE.fullmatch(text)
-    if not match or len(obx.repeats(5)) > 1:
-        return TEXT
+    return TEXT if len(obx.repeats(5)) > 1 else number_or_text(text)
+
+
+def number_or_text(text: str) -> str:
+    """A number with any comparator and unit, without its flag. All other words become `TEXT`."""
+    if not (match := _VALUE.fullmatch(text)):
+        return TEXT if text else ""
     if _FLAG.fullmatch(match["rest"]) and not match["rest"].startswith(("+", "-", "%")):
         return text[: match.start("rest")].strip()
     return text if is_unit(match["rest"]) else TEXT
