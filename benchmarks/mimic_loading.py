@@ -51,7 +51,7 @@ def chart_rows(stay: int, kept: bool, rng: np.random.Generator) -> bytes:
         "caregiver_id": rng.integers(1000, 1010, size),
         "charttime": charted,
         "storetime": charted + rng.integers(1, 30, size).astype("timedelta64[m]"),
-        "itemid": item if kept else rng.integers(224_000, 226_000, size),
+        "itemid": item if kept else rng.integers(228_000, 230_000, size),
         "value": value,
         "valuenum": value,
         "valueuom": unit,

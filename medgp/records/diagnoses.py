@@ -63,17 +63,16 @@ def icd_codes(text: str) -> tuple[str, ...]:
     found = []
     for item in re.split(r"\s*[,;|\n]\s*", text.strip()):
         item = re.sub(r"^\d\d\.\d\d?$", r"0\g<0>", item)  # A spreadsheet makes 38.9 of 038.9.
-        if re.search(r"\b[^\W\d]{3,}\b", item):
-            found += _AMONG_WORDS.findall(item)
-        else:
-            words = re.findall(r"[\w.]+", item.upper())
-            found += [word for word in words if re.fullmatch(_CODE, word)]
+        words = re.findall(r"[\w.]+", re.sub(r"ICD\W?(9|10)?(\W?CM)?", "", item.upper()))
+        codes = [word for word in words if re.fullmatch(_CODE, word)]
+        plain = all(word in codes or word.isdigit() for word in words)
+        found += codes if plain else _AMONG_WORDS.findall(item)
     return icd_prefixes(found)
 
 
 def diagnosis_words(text: str) -> tuple[str, ...]:
     """A source's text for a diagnosis, unless it holds only codes."""
-    return (" ".join(text.split()),) if re.search(r"\b[^\W\d]{2,}\b", text) else ()
+    return (" ".join(text.split()),) if re.search(r"\b(?!ICD|CM\b)[^\W\d]{2,}\b", text) else ()
 
 
 def condition_names(codes: Iterable[str]) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ _GCS_PARTS = {
     6: ("9268-4", "223901", "3008223"),
 }
 _GAS_TOTAL_CO2 = ("50804", "lab.total co2")
+_VENTILATOR_RATE = ("224690", "615")
 
 
 def derive(rows: Rows, intake: Intake) -> None:
@@ -33,6 +34,12 @@ def derive(rows: Rows, intake: Intake) -> None:
         measured = rows["stay"][(rows["covariate"] == names.index("CO2")) & ~gas]
         reason = "a blood gas's total CO2, in a stay that has the laboratory's bicarbonate"
         rows.drop(gas & np.isin(rows["stay"], measured), reason)
+    if (ventilator := _labelled(rows, intake, "RR", _VENTILATOR_RATE)).any():
+        rates = np.flatnonzero(rows["covariate"] == names.index("RR"))
+        moments = [rows["stay"][rates], rows["when"][rates]]
+        spare = ventilator.copy()
+        spare[rates] &= pd.Series(~ventilator[rates]).groupby(moments).transform("any").to_numpy()
+        rows.drop(spare, "a ventilator's rate, beside the monitor's")
 
 
 def _labelled(rows: Rows, intake: Intake, name: str, keys: tuple[str, ...]) -> Mask:

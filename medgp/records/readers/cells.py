@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from medgp.errors import MedGPError
+from medgp.records.diagnoses import diagnosis_words
 from medgp.records.ingest import Intake, id_column
 from medgp.records.parsing import parse_numbers
 from medgp.records.tables import Mark, Rows, SourceFiles, as_text, joined, mapped
@@ -83,6 +84,11 @@ def describe_people(rows: Rows | None, intake: Intake) -> dict[str, float]:
     for person, sex, birth in zip(people, texts(rows, "sex"), born, strict=True):
         intake.describe_person(person, born=birth, sex=sex)
     return dict(zip(people, death, strict=True))
+
+
+def name_condition(intake: Intake, stay: str, text: str) -> None:
+    """Take in a diagnosis that is known to be words, in which "T12" is a vertebra and no code."""
+    intake.conditions.setdefault(stay, {}).update(dict.fromkeys(diagnosis_words(text)))
 
 
 def spaced(*columns: pa.Array, separator: str = " ") -> pa.Array:

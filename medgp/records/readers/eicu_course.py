@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from medgp.records.ingest import Intake, admit_each, id_column
-from medgp.records.readers.cells import numbers, side_table, texts
+from medgp.records.readers.cells import name_condition, numbers, side_table, texts
 from medgp.records.readers.therapies import give, infusions, treatment_kind
 from medgp.records.tables import Rows, SourceFiles, mapped
 
@@ -30,7 +30,7 @@ def read_course(source: SourceFiles, intake: Intake) -> None:
     for rows in source.rows("diagnosis", STAY | {"diagnoses": "icd9code"}, words):
         intake.add_diagnoses(rows)
         for stay, path in zip(id_column(rows, "stay_id"), texts(rows, "words"), strict=True):
-            intake.diagnose(stay, ", ".join(path.split("|")[2:]))
+            name_condition(intake, stay, ", ".join(path.split("|")[2:]))
 
     # One treatment can be in all three tables, so each adds only the kinds that a stay lacks.
     fluids = _fluids(source)

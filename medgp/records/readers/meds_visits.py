@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from medgp.records.ingest import Intake, Visits, id_column
-from medgp.records.readers.cells import texts
+from medgp.records.readers.cells import name_condition, texts
 from medgp.records.tables import Table, distinct
 
 EVENT = {"person": "subject_id|patient_id", "time": "time", "item": "code"}
@@ -21,6 +21,7 @@ _KINDS = re.compile(
     r"|(?P<diagnosis>DIAGNOSIS|ICD(?:9|10)(?:CM)?/)|(?P<sex>(?i:(?:MIMIC_IV_)?GENDER|SEX)/)"
     r"|(?P<birth>MEDS_BIRTH)|(?P<death>MEDS_DEATH)"
 )
+_ICD = re.compile(r"(?:.*ICD.*/|DIAGNOSIS//)([^/|]+)")
 # An emergency visit belongs to an admission that begins at most this many seconds after it ends.
 _HANDOVER = 6 * 3600
 
@@ -90,14 +91,9 @@ def read_visits(events: pd.DataFrame, parents: Mapping[str, list[str]], intake: 
     latest = _nearest(diagnoses, admissions, stay, "backward").fillna("")
     owners = diagnoses["stay"].where(diagnoses["stay"] != "", latest)
     for owner, name, code in zip(owners, diagnoses["person"], diagnoses["code"], strict=True):
-        for text in _diagnosis_texts(code, parents.get(code) or []):
-            intake.diagnose(visits.key(owner, name), text)
+        key = visits.key(owner, name)
+        for text in (code, *(parents.get(code) or [])):
+            if coded := _ICD.fullmatch(str(text)):
+                intake.diagnose(key, coded[1])
+        name_condition(intake, key, ", ".join(code.split("|")[2:]))  # eICU's path of words.
     return visits
-
-
-def _diagnosis_texts(code: str, parents: list[str]) -> list[str]:
-    """The end of DIAGNOSIS//ICD//10//I509, or eICU's path of words with its ICD parents."""
-    if "ICD" in code or code.count("//") == 1 and "|" not in code:
-        return [code.rpartition("/")[2]]
-    codes = [str(parent).rpartition("/")[2] for parent in parents if str(parent).startswith("ICD")]
-    return [*codes, ", ".join(code.split("|")[2:])]

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from medgp.errors import MedGPError
 from medgp.records.ingest import WITHDRAWN, Intake, Visits, admit_each, id_column
 from medgp.records.parsing import best_result, is_censored, parse_numbers
-from medgp.records.readers.cells import describe_people, numbers, side_table, texts
+from medgp.records.readers.cells import describe_people, name_condition, numbers, side_table, texts
 from medgp.records.readers.gases import Gases
 from medgp.records.readers.mimic_course import read_course
 from medgp.records.tables import Rows, SourceFiles, as_text, joined, mapped
@@ -131,7 +131,7 @@ def _read_diagnoses(source: SourceFiles, intake: Intake) -> None:
         intake.add_diagnoses(rows)
         if titles:
             for stay, key in zip(id_column(rows, "stay_id"), keys(rows), strict=True):
-                intake.diagnose(stay, titles.get(key, ""))
+                name_condition(intake, stay, titles.get(key, ""))
 
 
 def _item_names(source: SourceFiles, intake: Intake) -> dict[str, str]:

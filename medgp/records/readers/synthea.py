@@ -9,6 +9,7 @@ from medgp.records.ingest import Intake, Visits, id_column
 from medgp.records.readers.cells import (
     describe_people,
     instants,
+    name_condition,
     period_ends,
     side_table,
     spaced,
@@ -37,7 +38,7 @@ def read(source: SourceFiles, intake: Intake) -> None:
     if conditions := side_table(source, "conditions", _OWNER | {"name": "DESCRIPTION"}):
         owners = map(visits.key, id_column(conditions, "stay_id"), id_column(conditions, "person"))
         for stay, words in zip(owners, texts(conditions, "name"), strict=True):
-            intake.diagnose(stay, words)
+            name_condition(intake, stay, words)
     named = _OWNER | {"item": "DESCRIPTION"}
     if given := side_table(source, "procedures", named, _PERIOD, procedure_kind):
         start, end = (instants(given, key, intake) for key in _PERIOD)

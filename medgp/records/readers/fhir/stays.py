@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from medgp.records.ingest import Intake, Visits, scoped
-from medgp.records.readers.cells import describe_people, period_ends
+from medgp.records.readers.cells import describe_people, name_condition, period_ends
 from medgp.records.readers.fhir.export import Entry, Export, Link, link_to
 from medgp.records.readers.fhir.files import codes_at, objects, text_at, words_at
 
@@ -126,9 +126,10 @@ class Stays:
     def _diagnose(self, condition: Entry, encounter: Link, owner: Entry) -> None:
         if _stands(condition):
             stay = self.visits.key(self.key(encounter), self.person(owner))
-            codes = codes_at(condition.resource, "code", system=_ICD)
-            for text in (*codes, *words_at(condition.resource, "code")[:1]):
-                self._intake.diagnose(stay, text)
+            for code in codes_at(condition.resource, "code", system=_ICD):
+                self._intake.diagnose(stay, code)
+            for words in words_at(condition.resource, "code")[:1]:
+                name_condition(self._intake, stay, words)
 
 
 def _stands(entry: Entry) -> bool:
