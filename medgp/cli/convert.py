@@ -15,7 +15,7 @@ from medgp.cli.options import output_option, read_source, source_options
 @click.option(
     "--details",
     is_flag=True,
-    help="Add columns for < and > marks, reference ranges, people and diagnoses.",
+    help="Add columns for < and > marks, ranges, people, diagnoses and the rest of the record.",
 )
 @source_options
 def convert(source: str, output: Path | None, details: bool, **options: Any) -> None:
@@ -29,8 +29,9 @@ def convert(source: str, output: Path | None, details: bool, **options: Any) -> 
       medgp convert labs.xlsx -o stays.csv
       medgp convert mimic-iv-demo --group heart-failure --min-count 5 -o stays.csv
     """
-    from medgp.records import write_csv
+    from medgp.records import whole_table, write_csv
 
     if output:
         check_writable(output)
-    write_csv(read_source(source, options, quoted=True).table(details=details), output)
+    cohort = read_source(source, options, quoted=True)
+    write_csv(whole_table(cohort) if details else cohort.table(), output)

@@ -40,6 +40,11 @@ _OPTIONS = [
         help="The column for patient_id, time, covariate, value, unit, admission or a covariate.",
     ),
     click.option(
+        "--ignore-column", "ignore_columns", metavar="HEADING", multiple=True,
+        help="Leave this column of a plain table out.",
+    ),
+    click.option("--mapping", metavar="FILE", help="Columns, tests and units, saved as JSON."),
+    click.option(
         "--unit", "units", metavar="COVARIATE=UNIT", multiple=True, callback=_pairs,
         help="The unit of values that come without one.",
     ),

@@ -10,37 +10,45 @@ from medgp.records.catalogue_file import default_catalogue, load_catalogue
 from medgp.records.cohort import Cohort, canonical_order
 from medgp.records.course import STAGES, TREATMENTS, Admission, Charted, Treatment
 from medgp.records.export import csv_text, unescape, write_csv
+from medgp.records.mapping import load_mapping, merged
 from medgp.records.open_data import download
 from medgp.records.options import CHOICES
 from medgp.records.parsing import unit_factor
-from medgp.records.read import read
+from medgp.records.read import preview, read
+from medgp.records.readers import ROLES
 from medgp.records.record import Record
 from medgp.records.schedule import measured_share
 from medgp.records.si_units import in_si
+from medgp.records.whole_record import whole_table
 
 __all__ = [
     "ADDED_COVARIATES",
     "CHOICES",
     "PAPER_COVARIATES",
+    "ROLES",
     "STAGES",
     "TREATMENTS",
-    "Admission",
-    "Charted",
-    "Treatment",
     "Account",
+    "Admission",
     "Catalogue",
+    "Charted",
     "Cohort",
     "Covariate",
     "Record",
+    "Treatment",
     "canonical_order",
     "csv_text",
     "default_catalogue",
     "download",
     "in_si",
     "load_catalogue",
+    "load_mapping",
     "measured_share",
+    "merged",
+    "preview",
     "read",
     "unescape",
     "unit_factor",
+    "whole_table",
     "write_csv",
 ]

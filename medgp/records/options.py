@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import zoneinfo
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from medgp.errors import MedGPError
 
@@ -13,6 +14,7 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
 }
+_zones = cache(zoneinfo.available_timezones)  # It walks the disk.
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class ReadOptions:
         format: the reader to use, when a folder holds several formats.
         columns: the heading for a role ("time") or the source's name for a covariate ("HR").
         units: by covariate, the unit of values that come with none, or with an unknown one.
+        ignore_columns: the headings of a plain table's columns to leave out.
         time_unit: what a plain number in the time column counts.
         date_order: how to read 01/02/2024.
         decimal: how to read 1,250 and 1.250.
@@ -44,13 +47,14 @@ class ReadOptions:
     sheet: str | None = None
     by_person: bool = False
     growing: bool = False
+    ignore_columns: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if (given := getattr(self, name)) not in (None, *choices):
                 flag = name.replace("_", "-")
                 raise MedGPError(f"unknown --{flag} {given!r}; choose from {', '.join(choices)}")
-        if self.timezone and self.timezone not in zoneinfo.available_timezones():
+        if self.timezone and self.timezone not in _zones():
             raise MedGPError(f"unknown --timezone {self.timezone!r}; name one like Europe/Paris")
         try:
             "a".encode(self.encoding or "utf-8")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from medgp.records.catalogue_file import default_catalogue, load_catalogue
 from medgp.records.cohort import Cohort
 from medgp.records.files import list_files
 from medgp.records.ingest import Intake, clean
+from medgp.records.mapping import MappingSource, load_mapping, merged
 from medgp.records.open_data import DATA_SETS, downloaded
 from medgp.records.options import ReadOptions
 from medgp.records.parsing import Labels, is_unit, temperature_scale, unit_factor
@@ -29,26 +30,38 @@ def read(
     *,
     catalogue: Catalogue | str | os.PathLike[str] | None = None,
     name: str | None = None,
+    mapping: MappingSource | None = None,
     **options: Any,
 ) -> Cohort:
-    """Read and clean patient records, detecting their format.
+    """Read and clean patient records, detecting their format. Nothing is written to disk.
 
     Args:
         source: a file, folder or archive, the name of a downloaded data set, the content of a
             file, or a DataFrame.
-        catalogue: the covariates to read, or a catalogue file. By default the paper's 24.
+        catalogue: the covariates to read, or a catalogue file. By default `default_catalogue()`.
         name: what messages call the source, such as the name of an uploaded file.
-        options: the fields of `ReadOptions`, for what a source leaves ambiguous.
+        mapping: a JSON file that the Data page saved, or a dictionary like it. It holds any of
+            the options, and `tests`, which gives the covariate for each of the source's names.
+        options: for what a source leaves ambiguous. `columns` gives the heading for a role such
+            as "time", or the source's name for a covariate. `ignore_columns` lists headings to
+            leave out. `units` gives, by covariate, the unit of values that have none. The others
+            are `time_unit`, `date_order`, `decimal`, `timezone`, `encoding`, `sheet`, `format`,
+            `by_person` and `growing`; docs/data-formats.md explains them.
 
-    Nothing is written to disk. The result's `account` says what became of every row.
+    Returns:
+        The stays by id. Times are in hours since admission, and values in the catalogue's units.
+        Its `account` says what became of every row and column.
+
+    Raises:
+        MedGPError: if the source is unreadable or ambiguous. It names the option that settles it.
+
+    Example:
+        >>> export = "MRN;Zeit;Creatinine (µmol/L)\\n007;1,5;88,4\\n"
+        >>> cohort = read(export.encode(), columns={"time": "Zeit"})
+        >>> cohort.table().round(2).to_numpy().tolist()
+        [['007', 1.5, 'Creatinine', 1.0]]
     """
-    known = [field.name for field in fields(ReadOptions)]
-    if unknown := [key for key in options if key not in known]:
-        raise MedGPError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
-    if not isinstance(catalogue, Catalogue):
-        catalogue = default_catalogue() if catalogue is None else load_catalogue(catalogue)
-    intake, units = _prepare(catalogue, ReadOptions(**options))
-
+    intake, units = _prepare(catalogue, mapping, options)
     if isinstance(source, pd.DataFrame):
         label = name or "table"
         table.read_tables([frame_table(source, label)], intake)
@@ -79,8 +92,30 @@ def _from_table(table: pd.DataFrame, catalogue: Catalogue | None = None) -> Coho
 Cohort.from_table = staticmethod(_from_table)
 
 
-def _prepare(catalogue: Catalogue, options: ReadOptions) -> tuple[Intake, dict[str, str]]:
+def preview(content: bytes, name: str, catalogue: Catalogue, **options: Any) -> list[table.Preview]:
+    """The start of each table in a file that `read` refused. Empty if it holds none."""
+    try:
+        intake, _ = _prepare(catalogue, None, options)
+        with _opened(content, name, intake) as source:
+            return table.previews(source, intake) if _reader(source) is table.read else []
+    except MedGPError:
+        return []
+
+
+def _prepare(
+    catalogue: Catalogue | str | os.PathLike[str] | None,
+    mapping: MappingSource | None,
+    given: dict[str, Any],
+) -> tuple[Intake, dict[str, str]]:
     """Check the options that name covariates, and part those from the ones that name roles."""
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := [key for key in given if key not in known]:
+        raise MedGPError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+    if not isinstance(catalogue, Catalogue):
+        catalogue = default_catalogue() if catalogue is None else load_catalogue(catalogue)
+    given = merged({} if mapping is None else load_mapping(mapping), given)
+    tests = given.pop("tests", {})
+    options = ReadOptions(**given)
     labels = Labels(catalogue, {})
 
     def covariate(text: str, flag: str, others: str = "") -> str:
@@ -90,7 +125,8 @@ def _prepare(catalogue: Catalogue, options: ReadOptions) -> tuple[Intake, dict[s
         return catalogue.names[label.covariate]
 
     roles = {key: heading for key, heading in options.columns.items() if key in ROLES}
-    own_names = {
+    own_names = {theirs: covariate(name, "the mapping's tests") for theirs, name in tests.items()}
+    own_names |= {
         theirs: covariate(key, "--column", f"{', '.join(ROLES)}, ")
         for key, theirs in options.columns.items()
         if key not in ROLES
@@ -105,11 +141,16 @@ def _prepare(catalogue: Catalogue, options: ReadOptions) -> tuple[Intake, dict[s
     return Intake(catalogue, replace(options, columns=roles), own_names), units
 
 
-def _read_files(content: Path | bytes, label: str, intake: Intake) -> None:
+@contextmanager
+def _opened(content: Path | bytes, label: str, intake: Intake) -> Iterator[SourceFiles]:
     with ExitStack() as cleanup:
         files = list_files(content, label, cleanup)
         lone = len(files) == 1 and files[0].label == label
-        source = SourceFiles(label, files, lone, intake.options, intake.account)
+        yield SourceFiles(label, files, lone, intake.options, intake.account)
+
+
+def _read_files(content: Path | bytes, label: str, intake: Intake) -> None:
+    with _opened(content, label, intake) as source:
         _reader(source)(source, intake)
         note_unused(source.opened, intake.account)
         if unread := [file for file in source.table_files() if file not in source.used]:

@@ -107,7 +107,8 @@ def _take_extremes(rows: Rows, intake: Intake, show: Callable[[int], str]) -> Ro
     extreme = np.zeros(len(rows), bool)
     for number, covariate in enumerate(intake.catalogue if not possible.all() else ()):
         outside = ~possible & (rows["covariate"] == number)
-        span = "outside {:g} to {:g} {}".format(*covariate.limits, covariate.unit).strip()
+        low, high = covariate.limits
+        span = f"outside {low:g} to {high:g} {covariate.unit}".strip()
         if charted := covariate.charted:
             extreme |= (real := outside & (value >= charted[0]) & (value <= charted[1]))
             reason = f"{covariate.name} too extreme to model, {span}; shown as charted"

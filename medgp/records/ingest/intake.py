@@ -94,10 +94,10 @@ class Intake:
             if held:
                 yield joined(held)
 
-    def identify(self, rows: Rows, label: Callable[[str], int]) -> None:
-        """Count rows as read, set "label" from "item", and drop those not in the catalogue."""
+    def identify(self, rows: Rows, label: Callable[[str], int] | NDArray[np.int32]) -> None:
+        """Count rows as read, set "label", as given or from "item", and drop those with none."""
         self.account.read += len(rows)
-        rows["label"] = mapped(rows["item"], label, np.int32)
+        rows["label"] = mapped(rows["item"], label, np.int32) if callable(label) else label
         rows.drop(rows["label"] < 0, NOT_IN_CATALOGUE, "item")
 
     def melt(self, rows: Rows, labels: Mapping[str, int], units: Mapping[str, str]) -> Rows:
@@ -108,11 +108,10 @@ class Intake:
         shared = {k: c for k, c in rows.columns.items() if k not in {*labels, *units.values()}}
         parts = []
         for key, label in labels.items():
-            part = Rows(self.account, rows.files, shared | {"value": rows[key]})
+            part = Rows(rows.account, rows.files, shared | {"value": rows[key]})
             if units:
-                part["unit"] = (
-                    rows[units[key]] if key in units else pa.nulls(len(rows), pa.string())
-                )
+                unstated = shared.get("unit", pa.nulls(len(rows), pa.string()))
+                part["unit"] = rows[units[key]] if key in units else unstated
             part.keep(np.flatnonzero(rows[key].is_valid().to_numpy(zero_copy_only=False)))
             part["label"] = np.full(len(part), label, np.int32)
             parts.append(part)
@@ -121,7 +120,7 @@ class Intake:
                 for part in parts:
                     part[key] = as_text(part[key])
         melted = joined(parts)
-        self.account.read += len(melted)
+        rows.account.read += len(melted)
         return melted
 
     def set_stays(self, rows: Rows, key: str = "stay_id") -> None:
@@ -129,7 +128,8 @@ class Intake:
         stays, stay = ids(rows, key)
         if "person" in rows:
             people, person = ids(rows, "person")
-            stay, pairs = pd.factorize(stay.astype(np.int64) * len(people) + person)
+            index, pairs = pd.factorize(stay.astype(np.int64) * len(people) + person)
+            stay = index.astype(np.int32)
             stays = [self._own(stays[p // len(people)], people[p % len(people)]) for p in pairs]
         rows["stay"] = self.stays.numbers(stays)[stay]
 

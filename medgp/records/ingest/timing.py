@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def _drop_strays(
     np.maximum.at(high, stay, seconds)
     index = np.flatnonzero((high - low > _REMARKED_GAP)[stay])
     distance = np.zeros(len(stay))
-    groups = pd.Series(index).groupby(stay[index]).indices
+    groups: dict[Any, Any] = pd.Series(index).groupby(stay[index]).indices
     for number, within in groups.items():
         own = index[within]
         counted = own < len(rows) + len(parts[1])

@@ -15,6 +15,7 @@ from medgp.records.parsing.time_column import (
     read_time,
     time_unit_in,
     unix_seconds,
+    with_time_of_day,
 )
 from medgp.records.parsing.timestamps import Clock, match_timestamp
 from medgp.records.parsing.units import (
@@ -73,6 +74,7 @@ __all__ = [
     "time_unit_in",
     "unit_factor",
     "unix_seconds",
+    "with_time_of_day",
     "withdraws",
     "words_of",
 ]

@@ -99,11 +99,13 @@ class Labels:
         A code beats the name. Give only codes of the catalogue's systems, such as LOINC.
         """
         codes = [(system, code) for system, code in codes if code.strip()]
-        if not codes or _whole_key(name) in self._own:
+        if not codes or self.is_users(name):
             return number if (number := self.by_name(name)) >= 0 else self.other(name)
         if (number := max(self.by_code(system, code, name) for system, code in codes)) >= 0:
             return number
         code = " ".join(codes[0])
+        if self.is_users(f"{name} ({code})"):
+            return self.by_name(f"{name} ({code})")
         return self.other(name, code) if self.parse(name) else self.other(name or code)
 
     def other(self, name: str, qualifier: str = "") -> int:
@@ -115,6 +117,13 @@ class Labels:
         if name and qualifier:
             name = f"{name} ({qualifier.strip()})"
         return self._add(Label(-1, name[:120], unit)) if name else -1
+
+    def in_unit(self, number: int, unit: str) -> int:
+        return self._add(replace(self.found[number], unit=unit))
+
+    def is_users(self, name: str) -> bool:
+        """Whether the user has said which covariate a name means."""
+        return _whole_key(name) in self._own
 
     def covariate(self, number: int) -> Covariate:
         return self._covariates[self.found[number].covariate]

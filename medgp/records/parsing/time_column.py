@@ -89,9 +89,13 @@ def _join_date(rows: Rows, heading: str) -> bool:
     of_day = pc.match_substring_regex(time, r"(?i)^(\d\d?:\d\d|\d\d? ?[ap]\.?m|0\d{3}$)")
     if not pc.any(of_day).as_py():
         return False
-    date = pc.replace_substring_regex(as_text(rows["date"]), r"[ T]0?0:00(:00(\.0+)?)?\s*$", "")
-    rows["time"] = pc.binary_join_element_wise(date, time, pa.scalar(" ", time.type))
+    rows["time"] = with_time_of_day(rows["date"], time)
     return True
+
+
+def with_time_of_day(date: pa.Array, time: pa.Array) -> pa.Array:
+    date = pc.replace_substring_regex(as_text(date), r"[ T]0?0:00(:00(\.0+)?)?\s*$", "")
+    return pc.binary_join_element_wise(date, as_text(time), pa.scalar(" ", date.type))
 
 
 def _add_days(rows: Rows, clock: Clock, heading: str) -> None:
@@ -158,7 +162,7 @@ def _check_span(rows: Rows, hours: NDArray[np.float64], heading: str, unit: str 
     longest, doubtful = sizes.max(), False
     if unit is None:
         sixties = len(sizes) > 1 and not (sizes % 60).any()
-        doubtful = sixties and (longest > _YEAR or (len(sizes) > 2 and (sizes % 24).any()))
+        doubtful = sixties and (longest > _YEAR or (len(sizes) > 2 and any(sizes % 24)))
         # MedGP's own tables say "time", and those of outpatients do span years.
         doubtful |= heading != "time" and np.median(sizes) > _YEAR
     if doubtful or longest > 110 * _YEAR:

@@ -17,7 +17,7 @@ from medgp.records.readers import (
     synthea,
     table,
 )
-from medgp.records.readers.columns import ROLES
+from medgp.records.readers.table import ROLES
 from medgp.records.tables import SourceFiles
 
 __all__ = ["READERS", "ROLES", "Reader", "table"]

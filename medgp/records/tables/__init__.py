@@ -7,6 +7,7 @@ from medgp.records.tables.rows import (
     Pool,
     Rows,
     as_text,
+    carried_down,
     distinct,
     encoded,
     joined,
@@ -15,9 +16,10 @@ from medgp.records.tables.rows import (
     shortened,
 )
 from medgp.records.tables.source_files import SourceFiles, has_headings
-from medgp.records.tables.table import HeaderScore, Table, note_unused
+from medgp.records.tables.table import Batch, HeaderScore, Table, note_unused
 
 __all__ = [
+    "Batch",
     "HeaderScore",
     "Mark",
     "Mask",
@@ -26,6 +28,7 @@ __all__ = [
     "SourceFiles",
     "Table",
     "as_text",
+    "carried_down",
     "distinct",
     "encoded",
     "frame_table",

@@ -5,10 +5,10 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from medgp.errors import MedGPError
 from medgp.records.files import File
@@ -18,6 +18,7 @@ from medgp.records.tables.table import Batch, Table, one_file_batch
 def parquet_table(file: File) -> Table:
     with _opened(file) as parquet:
         header = parquet.schema_arrow.names
+        kinds = parquet.schema_arrow.types
         # Run-length coding can pack any number of rows into a few bytes.
         file.allowance.check(parquet.metadata.num_rows, file.label)
 
@@ -28,7 +29,13 @@ def parquet_table(file: File) -> Table:
                 yield one_file_batch([_plain(batch[n], n, file.label) for n in names], row)
                 row += len(batch)
 
-    return Table([file.label], [file.path.stem], header, batches)
+    unreadable = {at for at, kind in enumerate(kinds) if _is_opaque(kind)}
+    return Table([file.label], [file.path.stem], header, batches, unreadable=unreadable)
+
+
+def _is_opaque(kind: pa.DataType) -> bool:
+    raw = pa.types.is_binary(kind) or pa.types.is_fixed_size_binary(kind)
+    return raw or pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType)
 
 
 def parquet_lists(file: File, key: str, lists: str) -> dict[str, list[str]]:
@@ -41,7 +48,9 @@ def parquet_lists(file: File, key: str, lists: str) -> dict[str, list[str]]:
 
 
 @contextmanager
-def _opened(file: File) -> Iterator[pq.ParquetFile]:
+def _opened(file: File) -> Iterator[Any]:
+    import pyarrow.parquet as pq  # Slow to import, and few sources need it.
+
     direct = file.on_disk is not None and file.on_disk.suffix.lower() == file.suffix
     try:
         with pq.ParquetFile(file.on_disk if direct else io.BytesIO(file.whole())) as parquet:
@@ -60,7 +69,14 @@ def frame_table(frame: pd.DataFrame, label: str) -> Table:
         try:
             array = pa.array(series, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # Numbers mixed with text, such as "<0.1".
-            array = pa.array(series.map(str).where(series.notna()), pa.string(), from_pandas=True)
+            array = None
+        if (
+            array is None
+            or _is_opaque(getattr(array.type, "value_type", array.type))
+            or _is_opaque(array.type)
+        ):
+            texts = series.astype(object).map(str).where(series.notna())
+            array = pa.array(texts, pa.string(), from_pandas=True)
         return _plain(array, str(series.name), label)
 
     def batches(positions: list[int]) -> Iterator[Batch]:

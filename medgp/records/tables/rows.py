@@ -160,3 +160,9 @@ def mapped(column: pa.Array, function: Callable[[str], Any], dtype: DTypeLike) -
     """`function` of every cell, called once for each distinct one."""
     texts, codes = distinct(column)
     return np.array([function(text) for text in texts], dtype)[codes]
+
+
+def carried_down(column: pa.Array, groups: NDArray[np.integer]) -> pa.Array:
+    """A column with each null replaced by the cell above, within runs of equal `groups`."""
+    own = column.is_valid().to_numpy(zero_copy_only=False) | (np.diff(groups, prepend=-1) != 0)
+    return column.take(np.maximum.accumulate(np.where(own, np.arange(len(column)), 0)))

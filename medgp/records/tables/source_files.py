@@ -14,12 +14,11 @@ from medgp.records.tables.columnar import parquet_table
 from medgp.records.tables.delimited import delimited_tables
 from medgp.records.tables.rows import Rows, key_of
 from medgp.records.tables.table import HeaderScore, Table
-from medgp.records.tables.workbook import workbook_tables
+from medgp.records.tables.workbook import is_workbook, workbook_tables
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".parquet", ".pq"}
 _TABLE_SUFFIXES |= {".xlsx", ".xlsm", ".xls", ".ods"}
 _PAPERWORK = re.compile(r"(?i)licen[cs]e|readme|sha\d+sums|changelog|notice")
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass
@@ -56,17 +55,12 @@ class SourceFiles:
             self.used.add(file)
             if file.start.startswith(b"PAR1"):
                 tables.append(parquet_table(file))
-            elif file.start.startswith(b"PK\x03\x04"):
-                tables += workbook_tables(file, score, self.options)
-            elif file.start.startswith(_OLD_EXCEL):
-                raise MedGPError(
-                    f"{file.label}: is an old .xls workbook, or has a password; "
-                    "save it as .xlsx or CSV without one"
-                )
+            elif is_workbook(file):
+                tables += workbook_tables(file, score, self.options, self.account)
             elif is_text(file):
                 texts.append(file)
             else:
-                raise MedGPError(f"{file.label}: is not text, an .xlsx workbook or Parquet")
+                raise MedGPError(f"{file.label}: is not text, an Excel workbook or Parquet")
         tables += delimited_tables(texts, score, self.options, self.account)
         self.opened += tables
         return tables

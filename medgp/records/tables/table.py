@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
@@ -31,6 +32,7 @@ class Table:
         batches: reads the columns at the given positions.
         decimal_in_doubt: semicolons separate the fields, so 1.250 may be a thousand and more.
         used: the positions of the columns that were read. The account names the rest.
+        unreadable: the positions of columns that hold lists, structures or raw bytes.
     """
 
     files: list[str]
@@ -39,6 +41,7 @@ class Table:
     batches: Callable[[list[int]], Iterator[Batch]]
     decimal_in_doubt: bool = False
     used: set[int] = field(default_factory=set)
+    unreadable: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if len(self.header) > limits.COLUMNS:
@@ -48,10 +51,17 @@ class Table:
     def label(self) -> str:
         return self.files[0]
 
-    def headings(self) -> str:
-        """The header, for a message."""
-        named = [shortened(heading) for heading in self.header if heading.strip()]
-        return ", ".join(named[:15]) + (", …" if len(named) > 15 else "") or "none"
+    def names_of(self, positions: Iterable[int]) -> list[str]:
+        """Headings for a message. None if the header is really a patient's row."""
+        cells = [heading.strip() for heading in self.header if heading.strip()]
+        if 3 * sum(bool(re.fullmatch(r"[\d\W_T]*\d.?", cell)) for cell in cells) >= len(cells):
+            return []
+        return list(filter(None, (shortened(self.header[at]) for at in positions)))
+
+    def described(self) -> str:
+        if not (named := self.names_of(range(len(self.header)))):
+            return "it seems to have no row of headings, so add one"
+        return f"its columns are {', '.join(named[:15])}" + ", …" * (len(named) > 15)
 
     def positions(
         self, required: Mapping[str, str], optional: Mapping[str, str] | None = None
@@ -65,7 +75,7 @@ class Table:
                 found[role] = keys.index(present[0])
             elif role in required:
                 wanted = headings.replace("|", " or ")
-                raise MedGPError(f"{self.label}: no column {wanted}; it has {self.headings()}")
+                raise MedGPError(f"{self.label}: no column {wanted}; {self.described()}")
         return found
 
     def rows(self, positions: Mapping[str, int], account: Account) -> Iterator[Rows]:
@@ -123,7 +133,6 @@ def note_unused(tables: Iterable[Table], account: Account) -> None:
             alike.setdefault(tuple(table.header), []).append(table)
     for header, group in alike.items():
         used = set().union(*(table.used for table in group))
-        names = [shortened(name) for at, name in enumerate(header) if at not in used]
-        if names := list(filter(None, names)):
+        if names := group[0].names_of(at for at in range(len(header)) if at not in used):
             where = "" if account.files_name_patients else f" of {PurePath(group[0].label).name}"
             account.note(f"Columns{where} that were not used: {', '.join(names)}.")

@@ -1,0 +1,222 @@
+"""Whose rows a plain table holds. Ids of people, visits and hospitals are kept apart."""
+
+from __future__ import annotations
+
+import re
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from medgp.records.ingest import Intake, id_column, ids, scoped
+from medgp.records.readers.table.contents import Column
+from medgp.records.readers.table.headings import VISIT_KEYS, id_kind, role_key
+from medgp.records.readers.table.sheet import Sheet
+from medgp.records.tables import Mark, Rows, Table, carried_down, key_of
+
+_CHOOSE = "--column patient_id=HEADING"
+_DAY = 86400
+
+
+def name_by_folder(tables: list[Table]) -> None:
+    """Keep files of the same name apart: 7/labs.csv is patient 7, and icu/bed1.csv icu/bed1."""
+    folders: dict[str, set[str]] = {}
+    for table in tables:
+        for file, name in zip(table.files, table.names, strict=True):
+            folders.setdefault(name, set()).add(PurePath(file).parent.name)
+    if all(len(found) == 1 for found in folders.values()):
+        return
+    for table in tables:
+        for i, (file, name) in enumerate(zip(table.files, table.names, strict=True)):
+            folder = PurePath(file).parent.name
+            table.names[i] = f"{folder}/{name}" if re.search(r"\d", name) else folder
+
+
+def carry_down(sheet: Sheet) -> None:
+    """Fill ids and dates that are written only where they change, as under merged cells."""
+    layout, rows = sheet.layout, sheet.rows
+    groups, carried = rows["file"], []
+    for role in ("person_id", "patient_id", "visit", "date", "time"):
+        if role not in layout.roles or not layout.has_results:
+            continue
+        column = sheet.column(role)
+        if not column.cells.null_count and column.cells.type != pa.string():
+            continue
+        cells = carried_down(column.cells, groups)
+        if cells.null_count < column.cells.null_count and _is_carried(sheet, role, cells):
+            sheet.columns[column.at] = Column(column.at, column.heading, cells)
+            sheet.assign(role, sheet.columns[column.at])
+            carried.append(column.heading)
+        if role in ("person_id", "patient_id", "visit"):  # Nothing passes to the next patient.
+            groups = np.cumsum(_changes(groups) | _changes(sheet.column(role).codes))
+    if carried:
+        rows.account.note(f"Blank cells of {', '.join(carried)} were read as the cell above.")
+
+
+def _changes(codes: np.ndarray) -> np.ndarray:
+    return np.diff(codes, prepend=-1) != 0
+
+
+def _is_carried(sheet: Sheet, role: str, cells: pa.Array) -> bool:
+    """Whether blanks mean "as above". Where a cell is just missing, its neighbours repeat."""
+    column = sheet.column(role)
+    codes, filled = column.codes, column.filled
+    repeats, blanks = (~_changes(codes) & filled).sum(), (~filled).mean()
+    if 4 * repeats > (~filled).sum():
+        return False
+    if role == "date":
+        return True
+    if role == "time":  # Only the tests of one draw share a time.
+        if sheet.layout.labels:
+            return False
+        keys = {"stay": sheet.stays(), "time": Column(0, "", cells).codes}
+        slots = pd.DataFrame(keys | {"test": sheet.column("covariate").codes})
+        return bool(blanks >= 1 / 3 and not slots.duplicated()[~filled].any())
+    written = codes[filled][_changes(codes[filled])]
+    if role == "visit" and not filled[_changes(sheet.stays())].all():
+        return False
+    return bool(blanks >= (1 / 3 if len(set(written)) == len(written) else 1 / 2))
+
+
+def find_stays(sheets: list[Sheet], intake: Intake) -> list[Sheet]:
+    """Make sure of a column "stay_id" that keeps stays apart, alike in all the tables.
+
+    Returns the tables that name only people, where the others name visits. Their "stay_id" is
+    blank, and `match_people` finds it.
+    """
+    named = [sheet for sheet in sheets if "stay_id" in sheet.rows]
+    for sheet in sheets:
+        if sheet not in named:
+            _name_after_files(sheet, intake)
+    headings = {key_of(sheet.layout.heading("patient_id")) for sheet in named}
+    with_visits = [sheet for sheet in named if _has_visits(sheet)]
+    if any(
+        sheet.column("visit").varies_within(sheet.stays())
+        or key_of(sheet.layout.heading("visit")) in headings
+        for sheet in with_visits
+    ):
+        for sheet in with_visits:
+            if "person" not in sheet.rows:
+                sheet.assign("person_id", sheet.column("patient_id"))
+            sheet.use(sheet.column("patient_id"))
+            sheet.assign("patient_id", sheet.column("visit"))
+            intake.account.note(
+                f"Some patients have several stays, so records follow "
+                f"{sheet.layout.heading('visit')!r}; {_CHOOSE} names another column."
+            )
+    for sheet in named:
+        _part_hospitals(sheet)
+        heading = sheet.layout.heading("patient_id")
+        unique = len(sheet.column("patient_id").texts) == len(sheet.rows) > 3
+        if key_of(heading) in ("id", "recordid") and unique and sheet.layout.has_results:
+            intake.account.note(
+                f"{heading!r} was read as the patient id, though it differs in every row; "
+                f"{_CHOOSE} names another."
+            )
+    return _of_people(named, intake)
+
+
+def _has_visits(sheet: Sheet) -> bool:
+    """Under an unfamiliar heading, 1, 2, 3 number a patient's visits and do not name stays."""
+    if "visit" not in sheet.rows:
+        return False
+    visits = sheet.column("visit")
+    if role_key(visits.heading) in VISIT_KEYS or visits.matching(r"\d\d?(\.0)?") < 1:
+        return True
+    sheet.release("visit")
+    return False
+
+
+def _name_after_files(sheet: Sheet, intake: Intake) -> None:
+    sheet.rows["stay_id"] = pa.array(sheet.layout.table.names).take(sheet.rows["file"])
+    intake.account.files_name_patients = True
+    if not intake.units_known:
+        intake.account.note(
+            f"There is no patient_id column, so each file is one patient; {_CHOOSE} names one."
+        )
+
+
+def _part_hospitals(sheet: Sheet) -> None:
+    """Two hospitals give the same number to different people."""
+    if "hospital" not in sheet.rows:
+        return
+    hospital, rows = sheet.column("hospital"), sheet.rows
+    for key in {"stay_id", "person"} & rows.columns.keys():
+        names, codes = ids(rows, key)
+        counts = (
+            pd.Series(hospital.codes).where(hospital.filled).groupby(codes).transform("nunique")
+        )
+        if len(shared := np.flatnonzero(counts > 1)):
+            column, places = np.array(names, object)[codes], np.array(hospital.texts, object)
+            column[shared] = list(map(scoped, places[hospital.codes[shared]], column[shared]))
+            rows[key] = pa.array(column, pa.string())
+            rows.account.note(
+                f"Ids that occur with several values of {hospital.heading!r} were kept apart; "
+                f'--ignore-column "{hospital.heading}" joins them.'
+            )
+
+
+def _of_people(sheets: list[Sheet], intake: Intake) -> list[Sheet]:
+    headings = {sheet: sheet.layout.heading("patient_id") for sheet in sheets}
+    if len({key_of(heading) for heading in headings.values()}) < 2:
+        return []
+    visits = [sheet for sheet in sheets if id_kind(headings[sheet]) == "visit"]
+    linked = [sheet for sheet in visits if "person" in sheet.rows]
+    person_headings = {key_of(sheet.layout.heading("person_id")) for sheet in linked}
+    people = {name for sheet in linked for name in ids(sheet.rows, "person")[0]}
+    stays = {name for sheet in visits for name in ids(sheet.rows, "stay_id")[0]}
+
+    def names_people(sheet: Sheet) -> bool:
+        own = set(ids(sheet.rows, "stay_id")[0])
+        said = id_kind(headings[sheet]) == "person" or key_of(headings[sheet]) in person_headings
+        return said or len(own & people) > len(own & stays)
+
+    found = [sheet for sheet in sheets if visits and sheet not in visits and names_people(sheet)]
+    for sheet in found:
+        sheet.rows["person"] = sheet.rows["stay_id"]
+        sheet.rows["stay_id"] = pa.nulls(len(sheet.rows), pa.string())
+    reading = "were read as the same ids"
+    if found:
+        reading = "people's rows join their stays where a table links the two, or else stand apart"
+    intake.account.note(
+        f"The tables use different ids ({', '.join(dict.fromkeys(headings.values()))}): {reading}. "
+        f"{_CHOOSE} names the one to use."
+    )
+    return found
+
+
+def match_people(rows: Rows, intake: Intake, stand_apart: bool) -> None:
+    """Give rows that have only a person that person's stay, if one is within a day of them.
+
+    With `stand_apart`, the rest of a person's rows become a record of their own.
+    """
+    if "person" not in rows or not len(loose := np.flatnonzero(rows["stay"] == 0)):
+        return
+    people = id_column(rows, "person")[loose]
+    at = rows["instant"][loose] if "instant" in rows else np.full(len(loose), np.nan)
+    pairs = pd.DataFrame({"row": loose, "person": people, "at": at}).merge(_spans(rows, intake))
+    gap = np.maximum(np.maximum(pairs["opens"] - pairs["at"], pairs["at"] - pairs["closes"]), 0)
+    only = ~pairs["row"].duplicated(keep=False)
+    # Nothing says when a person's only stay ended, so it is given a month.
+    pairs = pairs.assign(gap=gap)[(gap <= _DAY) | (only & stand_apart & ~(gap > 30 * _DAY))]
+    best = pairs.sort_values("gap", kind="stable").drop_duplicates("row")
+    if stand_apart:
+        names = [scoped("person", person) for person in people]
+        rows["stay"][loose] = intake.stays.numbers(names)
+        intake.persons.update(zip(names, people, strict=True))
+    rows["stay"][best["row"]] = best["stay"]
+    rows.mark(np.isin(np.arange(len(rows)), best["row"]), Mark.MATCHED_BY_TIME)
+
+
+def _spans(rows: Rows, intake: Intake) -> pd.DataFrame:
+    """Each visit's person, and the first and last instant that is known of it."""
+    visits = {stay: who for stay, who in intake.persons.items() if stay != scoped("person", who)}
+    numbers = intake.stays.numbers(visits)
+    known = [(part["stay"][part["dated"]], part["when"][part["dated"]]) for part in intake.parts]
+    known += [(rows["stay"], rows["instant"])] if "instant" in rows else []
+    known.append((numbers, np.array([intake.admitted.get(stay, np.nan) for stay in visits])))
+    known.append((numbers, np.array([intake.courses.discharged(stay) for stay in visits])))
+    stay, instant = map(np.concatenate, zip(*known, strict=True))
+    spans = pd.Series(instant).groupby(stay).agg(opens="min", closes="max").reindex(numbers)
+    return spans.assign(stay=numbers, person=np.array(list(visits.values()), object))
