@@ -8,12 +8,12 @@ from setuptools import Extension, find_namespace_packages, setup
 
 extensions = [
     Extension(
-        f"medgp.gp.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=["medgp/gp"],
         extra_compile_args=[] if os.name == "nt" else ["-O3"],
     )
-    for source in sorted(Path("medgp/gp").glob("_*.pyx"))
+    for source in sorted(Path("medgp").glob("*/_*.pyx"))
 ]
 directives = {
     "language_level": 3,
@@ -30,5 +30,5 @@ setup(
     package_dir={"medgp.data": "data"},
     include_package_data=False,
     package_data={"": ["*"], "medgp.data": ["priors/*.json"]},
-    exclude_package_data={"": ["*.c", "*.h", "*.pyx", "*.pxi", "*.so", "*.pyd"]},
+    exclude_package_data={"": ["*.c", "*.h", "*.pyx", "*.pxd", "*.so", "*.pyd"]},
 )

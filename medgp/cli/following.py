@@ -22,11 +22,13 @@ update_option = click.option(
 def prior_and_cohort(name: str, source: str, options: dict[str, Any]) -> tuple[Prior, Cohort]:
     """Load both, and say which of the source's covariates the prior cannot follow."""
     from medgp import load_prior
-    from medgp.model import joint_catalogue
+    from medgp.model import catalogue_for, joint_catalogue
 
     prior = load_prior(name)
-    cohort = read_source(source, options, prior.catalogue)
+    cohort = read_source(source, options, catalogue_for(prior))
     joint_catalogue([prior.catalogue, cohort.catalogue])  # refuses a covariate in another unit
-    if absent := [name for name in cohort.catalogue.names if name not in prior.catalogue]:
+    measured = {d for record in cohort.values() for d in record.covariate.tolist()}
+    names = (cohort.catalogue.names[d] for d in sorted(measured))
+    if absent := [name for name in names if name not in prior.catalogue]:
         click.echo(f"Left out, since the prior lacks them: {', '.join(absent)}.", err=True)
     return prior, cohort

@@ -15,7 +15,7 @@ from medgp.cli.options import output_option, source_options
 @click.option("--patient", metavar="ID", help="Needed if the source has several stays.")
 @click.option(
     "--at", metavar="H", type=float,
-    help="Use only what was known this many hours after admission.  [default: the last value]",
+    help="Use only what was drawn by this many hours after admission.  [default: the last value]",
 )  # fmt: skip
 @click.option("--horizon", metavar="H", default=24.0, show_default=True, help="Hours ahead.")
 @click.option("--step", metavar="H", default=1.0, show_default=True, help="Hours between rows.")
@@ -36,6 +36,8 @@ def forecast(
 ) -> None:
     """Estimate every covariate of one patient, with 95% bands.
 
+    The column `unreliable` says why a row should not be trusted, as in a collapse.
+
     \b
     Example:
       medgp forecast stays.csv --patient SIM-03 --at 48 --horizon 12
@@ -50,5 +52,7 @@ def forecast(
         raise click.UsageError(f"{source} has {len(cohort):,} stays; choose one with --patient.")
     record = cohort[next(iter(cohort)) if patient is None else patient]
     table = Monitor(loaded, record, update).forecast(horizon, at=at, step=step)
+    for reason in filter(None, table["unreliable"].unique()):
+        click.echo(f"Unreliable forecast: {reason}.", err=True)
     table.insert(0, "patient_id", record.patient_id)
     write_csv(table, output)

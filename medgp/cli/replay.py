@@ -44,4 +44,4 @@ def replay(
     with progress_bar("Replaying") as progress:
         chosen = cohort.subset(patient) if patient else cohort
         table = medgp.replay(loaded, chosen, update, progress=progress)
-    write_csv(table.drop(columns=["previous", "forecast_level", "imputed_level"]), output)
+    write_csv(table.loc[:, :"imputed_high"], output)

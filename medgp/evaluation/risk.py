@@ -11,42 +11,45 @@ import numpy as np
 import pandas as pd
 
 from medgp.errors import MedGPError
-from medgp.model import Prior
+from medgp.model import Prior, catalogue_for
 from medgp.monitor import Monitor
 from medgp.records import Record
 
 HORIZON_HOURS = 12
 BIN_EDGES = (0, 0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
+_SIDES = {"below": -1, "above": 1}
 _CASE_COLUMNS = {"stay": int, "limit": str, "chance": float, "already": bool, "crossed": bool}
 
 
-def threshold_cases(prior: Prior, records: Sequence[Record], update: bool) -> pd.DataFrame:
+def threshold_cases(
+    prior: Prior, records: Sequence[Record], update: bool, horizon: float = HORIZON_HOURS
+) -> pd.DataFrame:
     """A row for each case: the `chance` given, and whether a value then `crossed` the limit.
 
     `already` says whether the last value was beyond the limit.
     """
-    cases = []
+    cases, names, catalogue = [], prior.catalogue.names, catalogue_for(prior)
+    critical = [catalogue[name].critical for name in names]
     for stay, whole in enumerate(records):
-        record = whole.reindexed(prior.catalogue.names)
+        record = whole.reindexed(names)
         monitor = Monitor(prior, record, update=update)
-        moment = (np.ceil(record.time / HORIZON_HOURS) - 1) * HORIZON_HOURS
+        moment = (np.ceil(record.time / horizon) - 1) * horizon
+        last: dict[int, float] = {}
         for at in np.unique(moment):
-            for index in np.unique(record.covariate[moment == at]):
-                own = record.covariate == index
-                earlier, later = (
-                    record.value[own & (moment < at)],
-                    record.value[own & (moment == at)],
-                )
-                covariate = prior.catalogue[record.covariates[index]]
-                for side, limit in zip(("below", "above"), covariate.critical, strict=True):
-                    if limit is None or not len(earlier):
-                        continue
-                    beyond = np.less if side == "below" else np.greater
-                    chance = monitor.risk(
-                        covariate.name, horizon=HORIZON_HOURS, at=at, **{side: limit}
-                    )
-                    outcome = beyond(earlier[-1], limit), beyond(later, limit).any()
-                    cases.append((stay, f"{covariate.name} {side}", chance, *outcome))
+            later: dict[int, list[float]] = {}
+            for row in np.flatnonzero(moment == at):
+                later.setdefault(record.covariate[row], []).append(record.value[row])
+            asked = sorted(d for d in later if d in last and critical[d] != (None, None))
+            chances = monitor.risks({names[d]: critical[d] for d in asked}, horizon=horizon, at=at)
+            for d in asked:
+                for (side, sign), limit, chance in zip(
+                    _SIDES.items(), critical[d], chances[names[d]], strict=True
+                ):
+                    if limit is not None:
+                        beyond = [sign * value > sign * limit for value in (last[d], *later[d])]
+                        case = f"{names[d]} {side}", chance, beyond[0], any(beyond[1:])
+                        cases.append((stay, *case))
+            last |= {d: values[-1] for d, values in later.items()}
     return pd.DataFrame(cases, columns=list(_CASE_COLUMNS)).astype(_CASE_COLUMNS)
 
 

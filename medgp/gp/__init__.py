@@ -3,7 +3,7 @@
 from medgp.gp import dense, summaries
 from medgp.gp.dense import Factor, in_time_order
 from medgp.gp.dense_limits import check_length
-from medgp.gp.kalman import FilterRun, State
+from medgp.gp.kalman import BLOCK_SIZE, FilterRun, State
 from medgp.gp.kernel import LARGEST_INPUT, Floats, Indices, Kernel, Predictions
 from medgp.gp.likelihood import log_likelihood
 from medgp.gp.markov import MarkovModel
@@ -13,6 +13,7 @@ from medgp.gp.summaries import oscillates
 from medgp.gp.threads import one_blas_thread
 
 __all__ = [
+    "BLOCK_SIZE",
     "LARGEST_INPUT",
     "WINDOW_HOURS",
     "Factor",

@@ -5,8 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from medgp.errors import MedGPError
 
 # One gradient at this length takes 7 GB and many minutes, and T² still fits LAPACK's integers.
@@ -50,6 +48,8 @@ def check_length(observations: int, at_once: int = 1) -> None:
 
 def available_bytes() -> int:
     """Free memory, or what is left to this process under its container's limit."""
+    import psutil  # Few commands need it.
+
     available = psutil.virtual_memory().available
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from medgp.errors import MedGPError
-from medgp.gp._statespace import aligned_zeros, backward, forward, reading_adjoint
+from medgp.gp._filter import Filter, aligned_zeros
+from medgp.gp._statespace import backward, forward, reading_adjoint
 from medgp.gp.kernel import Floats, Gradient, Indices, Predictions
 from medgp.gp.markov import MarkovModel
 from medgp.gp.threads import one_blas_thread
@@ -15,7 +16,10 @@ from medgp.gp.threads import one_blas_thread
 # Observations that share a time are solved together, at a cost cubic in their number.
 MOST_AT_ONE_TIME = 5_000
 # About this many observations update the covariance in one matrix product.
-_BLOCK_SIZE = 24
+BLOCK_SIZE = 24
+# A block ends sooner when it carries many probes: this many count as one observation.
+_PROBES_PER_VALUE = 8
+_NO_POINTS = np.empty(0), np.empty(0, np.intp)
 
 
 class State(NamedTuple):
@@ -27,11 +31,77 @@ class State(NamedTuple):
 
     @classmethod
     def empty(cls, model: MarkovModel) -> State:
-        return cls(-np.inf, np.zeros(model.size), np.zeros((model.size, model.size)))
+        return cls(-np.inf, np.zeros(model.size), aligned_zeros(model.size, model.size))
+
+    def moved_to(self, time: float) -> State:
+        """A copy, for a filter to carry to this time."""
+        explained = aligned_zeros(*self.explained.shape)
+        explained[:] = self.explained
+        return State(time, self.mean.copy(), explained)
+
+    def filter(self, model: MarkovModel, largest: int) -> Filter:
+        """A compiled filter that changes this state in place."""
+        return Filter(model.layout, self.mean, self.explained, largest)
+
+
+class Plan(NamedTuple):
+    """Values bounds[b] to bounds[b + 1] share moment b, which comes lag[b] after the one before.
+
+    Moments blocks[g] to blocks[g + 1] form a block, of at most `largest` values.
+    """
+
+    lag: Floats
+    bounds: Indices
+    blocks: Indices
+    largest: int
+    time: Floats
+    covariate: Indices
+    robustness: Floats
+
+
+class Trace(NamedTuple):
+    """What the forward pass finds for each value. The two gains are (T, n), or empty.
+
+    `error` and `variance` are given all values before it, those at its own time included.
+    `carried_gain` is its gain at the end of its block.
+    """
+
+    error: Floats
+    variance: Floats
+    precision: Floats
+    forecast_error: Floats
+    forecast_variance: Floats
+    imputed_error: Floats
+    imputed_variance: Floats
+    gain: Floats
+    carried_gain: Floats
+
+
+class Probes(NamedTuple):
+    """Points to smooth, by moment as in `Plan`. `gain` is their covariance with the state."""
+
+    bounds: Indices
+    largest: int
+    covariate: Indices
+    mean: Floats
+    variance: Floats
+    gain: Floats
+
+
+class Adjoints(NamedTuple):
+    """A loss's derivatives in the arrays of `Trace`, and in the model's loadings."""
+
+    error: Floats
+    variance: Floats
+    forecast_error: Floats
+    forecast_variance: Floats
+    precision: Floats
+    loadings: Floats
+    timed_loadings: Floats
 
 
 class Derivatives(NamedTuple):
-    """A loss's derivatives in the kernel, each value (T,) and each robustness (D,)."""
+    """A loss's derivatives in the kernel, each value and noise (T,), and each robustness (D,)."""
 
     kernel: Gradient
     value: Floats
@@ -40,13 +110,15 @@ class Derivatives(NamedTuple):
 
 
 class FilterRun:
-    """Filters observations that are checked, sorted by time and no earlier than `start`.
+    """Filters observations that are checked and sorted by time.
 
-    `noise` is each one's variance; where it is infinite the point is only predicted. With a
-    `robustness` κ for its covariate, a value z standard deviations from its prediction has its
-    variance widened by √(1 + κz²). `reversible` keeps what one reverse pass needs.
-
-    `error` and `variance` are of each value given all before it, those at its own time included.
+    Args:
+        noise: each one's variance; where it is infinite the point is only predicted.
+        robustness: κ for each covariate. A value z standard deviations from its prediction has
+            its variance widened by √(1 + κz²).
+        stay: each value's stay, to filter several one after another.
+        probes: the sorted times and the covariates of points for `smoothed`, in a single stay.
+        reversible: keep what one reverse pass needs.
     """
 
     def __init__(
@@ -58,54 +130,39 @@ class FilterRun:
         *,
         noise: Floats | None = None,
         robustness: Floats | None = None,
-        start: State | None = None,
+        stay: Indices | None = None,
+        probes: tuple[Floats, Indices] = _NO_POINTS,
         impute: bool = False,
         reversible: bool = False,
     ) -> None:
-        D, T = model.kernel.n_covariates, len(time)
-        start = start or State.empty(model)
-        self._model, self._time, self._covariate, self._value = model, time, covariate, value
+        T, P = len(time), len(probes[0])
+        self._model, self._value, self._reversible = model, value, reversible
         self._noise = model.noise[covariate] if noise is None else noise
-        self._robustness = np.zeros(D) if robustness is None else robustness
-        bounds = np.append(np.flatnonzero(np.diff(time, prepend=-np.inf)), T)
-        if (most := np.diff(bounds).max(initial=0)) > MOST_AT_ONE_TIME:
-            raise MedGPError(f"{most:,} values share one time; the limit is {MOST_AT_ONE_TIME:,}")
-        opens_block = np.diff(bounds[:-1] // _BLOCK_SIZE, prepend=-1)
-        blocks = np.append(np.flatnonzero(opens_block), len(bounds) - 1)
+        lag, bounds, probe_bounds = _moments(time, stay, probes[0])
+        load = (bounds + probe_bounds // _PROBES_PER_VALUE)[:-1] // BLOCK_SIZE
+        blocks = np.append(np.flatnonzero(np.diff(load, prepend=-1)), len(lag))
         largest = np.diff(bounds[blocks]).max(initial=1)
-        steps = model.transitions(np.diff(time[bounds[:-1]], prepend=start.time))
-        self._plan = (model.heads, steps, blocks, bounds, largest, covariate, self._robustness)
-        self._reversible = reversible
-        self._gains = np.empty((2, T if reversible else 0, model.size))
-        self._out = np.empty((7, T))
-        explained = aligned_zeros(model.size, model.size)
-        explained[:] = start.explained
-        self.state = State(time[-1] if T else start.time, start.mean.copy(), explained)
+        # Only differences of time matter, and small ones keep the scales' gradient precise.
+        centred = time - time[T // 2] if T else time
+        kappa = np.zeros(len(model.noise)) if robustness is None else robustness
+        self._plan = Plan(lag, bounds, blocks, largest, centred, covariate, kappa)
+        gains = np.empty((2, T if reversible else 0, model.size))
+        self.trace = Trace._make([*np.empty((7, T)), *gains])
+        most = np.diff(probe_bounds[blocks]).max(initial=0)
+        self._probes = Probes(
+            probe_bounds, most, probes[1], np.empty(P), np.empty(P), np.empty((P, model.size))
+        )
+        self.state = State.empty(model)._replace(time=time[-1] if T else -np.inf)
         with one_blas_thread():
-            forward(
-                *self._plan,
-                value,
-                self._noise,
-                model.loadings,
-                impute,
-                self.state.mean,
-                self.state.explained,
-                self._gains,
-                self._out,
-            )
-        self.error, self.variance, self._precision = self._out[:3]
-        self.forecast_error, self.forecast_variance = self._out[3:5]
+            kalman = self.state.filter(model, largest)
+            forward(kalman, self._plan, self.trace, self._probes, value, self._noise, impute)
 
     @property
     def predictions(self) -> Predictions:
         """Both tasks' predictions; needs `impute`."""
-        forecast, imputed = self._value - self._out[[3, 5]]
-        return Predictions(forecast, self._out[4], imputed, self._out[6])
-
-    @property
-    def effective_noise(self) -> Floats:
-        """The noise under which a plain filter would do just what this robust one did."""
-        return self._noise + np.maximum(1 / self._precision - self.variance, 0.0)
+        trace = self.trace
+        forecast, imputed = self._value - trace.forecast_error, self._value - trace.imputed_error
+        return Predictions(forecast, trace.forecast_variance, imputed, trace.imputed_variance)
 
     def derivatives(
         self,
@@ -113,44 +170,74 @@ class FilterRun:
         variance: Floats,
         forecast_error: Floats | float = 0.0,
         forecast_variance: Floats | float = 0.0,
+        *,
+        scales: bool = True,
     ) -> Derivatives:
-        """Carry a loss's derivatives in the outputs so named back to the inputs."""
-        bar, gain_bar = self._reverse(error, variance, forecast_error, forecast_variance)
-        reading_bar = np.empty((len(self._time), self._model.heads[-1]))
+        """Carry a loss's derivatives in the outputs so named back to the inputs.
+
+        Without `scales`, the kernel's μ and v get zeros, which saves a third pass.
+        """
+        model, plan, trace = self._model, self._plan, self.trace
+        bar = self._reverse(error, variance, forecast_error, forecast_variance)
+
+        def by_covariate(terms: Floats) -> Floats:
+            return np.bincount(plan.covariate, terms, len(model.noise)).astype(float)
+
+        noise_bar = bar.variance + bar.forecast_variance
         with one_blas_thread():
-            reading_adjoint(*self._plan, self._gains, self._out, bar, gain_bar, reading_bar)
-            kernel = self._model.gradient(
-                self._time, self._covariate, gain_bar, reading_bar, bar[4], bar[1] + bar[4]
+            kernel = model.gradient(
+                bar.loadings, by_covariate(bar.forecast_variance), by_covariate(noise_bar)
             )
-        doubt = -0.5 * bar[2] * self._precision**3 * self.error**2 * self.variance
-        robustness = np.bincount(self._covariate, doubt, len(self._robustness)).astype(float)
-        return Derivatives(kernel, bar[0] + bar[3], bar[1] + bar[4], robustness)
+            if scales:
+                kalman = State.empty(model).filter(model, plan.largest)
+                timed_reading = reading_adjoint(kalman, plan, trace, bar)
+                mu, v = model.scale_gradient(bar.timed_loadings, timed_reading)
+                kernel = kernel._replace(mu=mu, v=v)
+        # ρ = (s² + κ e² s)^(−½), so ∂ρ/∂κ = −½ ρ³ e² s.
+        doubt = -0.5 * bar.precision * trace.precision**3 * trace.error**2 * trace.variance
+        return Derivatives(kernel, bar.error + bar.forecast_error, noise_bar, by_covariate(doubt))
 
     def weights(self, point: int) -> Floats:
         """(T,): the weight of each value in one point's prediction. Not for a robust run."""
-        error = np.zeros(len(self._time))
+        error = np.zeros(len(self._value))
         error[point] = -1.0
-        return self._reverse(error, 0.0)[0][0]
+        return self._reverse(error, 0.0).error
 
     def smoothed(self) -> tuple[Floats, Floats]:
-        """Mean and variance given all values; meant for the points that were only predicted.
+        """The probes' noise-free mean and variance, given all values.
 
         The log likelihood's derivatives in the state are the smoother's backward information.
         """
-        alpha = self.error * self._precision
-        bar, _ = self._reverse(-alpha, 0.5 * (alpha**2 - self._precision))
-        shift = bar[5]
-        variance = self.variance - 2 * (bar[2] - self.error * shift) - shift**2
-        return self._value - self.error + shift, np.maximum(variance, 0.0)
+        alpha = self.trace.error * self.trace.precision
+        self._reverse(-alpha, 0.5 * (alpha**2 - self.trace.precision))
+        return self._probes.mean, np.maximum(self._probes.variance, 0.0)
 
-    def _reverse(self, *outputs: Floats | float) -> tuple[Floats, Floats]:
+    def _reverse(self, *outputs: Floats | float) -> Adjoints:
         if not self._reversible:
             raise RuntimeError("a run goes in reverse only once, and only if made reversible")
-        self._reversible = False
-        # Each block's carried gains are read before its derivatives take their place.
-        bar, gain_bar = np.zeros((6, len(self._time))), self._gains[1]
-        for row, output in zip((0, 1, 3, 4), outputs, strict=False):
-            bar[row] = output
+        self._reversible, model = False, self._model
+        loadings = (np.zeros((len(model.noise), size)) for size in (model.width, model.size))
+        bar = Adjoints._make([*np.zeros((5, len(self._value))), *loadings])
+        for adjoint, output in zip(bar, outputs, strict=False):
+            adjoint[:] = output
         with one_blas_thread():
-            backward(*self._plan, self._gains, self._out, bar, gain_bar)
-        return bar, gain_bar
+            backward(model.layout, self._plan, self.trace, self._probes, bar)
+        return bar
+
+
+def _moments(time: Floats, stay: Indices | None, asked: Floats) -> tuple[Floats, Indices, Indices]:
+    """The lag before each distinct time, and where its values and its probes start."""
+    if len(asked):
+        moments = np.union1d(time, asked)
+        lag = np.diff(moments, prepend=-np.inf)
+        starts, probe_starts = time.searchsorted(moments), asked.searchsorted(moments)
+    else:
+        lag = np.diff(time, prepend=-np.inf)
+        if stay is not None:
+            lag[np.diff(stay, prepend=-1) != 0] = np.inf
+        starts = np.flatnonzero(lag)
+        lag, probe_starts = lag[starts], np.zeros_like(starts)
+    bounds = np.append(starts, len(time))
+    if (most := np.diff(bounds).max(initial=0)) > MOST_AT_ONE_TIME:
+        raise MedGPError(f"{most:,} values share one time; the limit is {MOST_AT_ONE_TIME:,}")
+    return lag, bounds, np.append(probe_starts, len(asked))

@@ -34,8 +34,18 @@ LARGEST_INPUT = 1e12
 class Kernel:
     """A sum of basis kernels, each with its own covariance between covariates.
 
-    Shapes: `envelope`, `mu` (cycles an hour; 0 for no period) and `v` (Q,); `A` (Q, D, R);
-    `lam` (Q, D); `noise_variance` (D,). Every envelope's length scale is 1 / (2π√v) hours.
+    Attributes:
+        envelope: (Q,) "gaussian", "exponential", "matern32" or "matern52".
+        mu: (Q,) cycles an hour; 0 for no period.
+        v: (Q,) the envelope's length scale is 1 / (2π√v) hours.
+        A: (Q, D, R) and
+        lam: (Q, D) give B_q = A_q A_qᵀ + diag(λ_q), in standardised units squared.
+        noise_variance: (D,) of one measurement.
+
+    Example:
+        >>> kernel = Kernel.from_scales(["matern32"], [16], [[[0.8], [0.6]]], [[0, 0]], [0.1, 0.1])
+        >>> kernel.B[0].round(2).tolist()
+        [[0.64, 0.48], [0.48, 0.36]]
     """
 
     envelope: tuple[str, ...]
@@ -143,9 +153,9 @@ class Kernel:
     def covariance(
         self, time: Floats, covariate: Indices, other_time: Floats, other_covariate: Indices
     ) -> Floats:
-        """(T, T'): the noise-free covariance between two sets of points."""
-        weights = self.B[:, covariate[:, None], other_covariate]
-        return np.einsum("qij,qij->ij", weights, self.basis(time[:, None] - other_time))
+        """(..., T, T'): the noise-free covariance between points (..., T) and (..., T')."""
+        weights = self.B[:, covariate[..., None], other_covariate[..., None, :]]
+        return (weights * self.basis(time[..., None] - other_time[..., None, :])).sum(axis=0)
 
 
 class Gradient(NamedTuple):

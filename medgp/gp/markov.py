@@ -8,131 +8,99 @@ stationary covariance.
 from __future__ import annotations
 
 from math import factorial
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from medgp.errors import MedGPError
-from medgp.gp.kernel import MATERN_POLYNOMIALS, Floats, Gradient, Indices, Kernel
+from medgp.gp._filter import Layout
+from medgp.gp.kernel import MATERN_POLYNOMIALS, Floats, Gradient, Kernel
 
 _QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
-# Past this many decay times a basis is forgotten outright, which avoids slow subnormal numbers.
-_FORGOTTEN = 80.0
 # Noise is at least this share of a covariate's variance, so that repeated points stay solvable.
 _JITTER = 1e-10
 
 
-class _Basis(NamedTuple):
-    components: slice
-    rate: float
-    mu: float
-    shift: Floats  # T = exp(rate·τ·(shift − I)) · exp(2πμτ·turn); the two commute
-    turn: Floats
-
-
 class MarkovModel:
-    """The state has M components for each of D covariates, n = M·D entries in all.
+    """The state has up to M components for each of D covariates.
 
-    `loadings`, (D, n), is the covariance of each covariate with the state.
+    It carries only the `size` entries that have variance: a covariate takes no part in a basis
+    where B_q[d, d] is 0. With `whole_gradient`, derivatives reach those other entries too.
+
+    Attributes:
+        index: (D, M) where each component lies in the state.
+        loadings: (D, size) the covariance of each covariate with the state.
     """
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel, whole_gradient: bool = False) -> None:
         if not kernel.is_markov:
             raise MedGPError("a Gaussian envelope has no state-space form; use the dense solver")
         self.kernel = kernel
-        self._bases: list[_Basis] = []
-        weights: list[float] = []
-        for name, hours, mu in zip(
-            kernel.envelope, kernel.length_scale_hours, kernel.mu, strict=True
-        ):
-            polynomial = MATERN_POLYNOMIALS[name]
-            order, phases = len(polynomial), 2 if mu else 1
-            turn = _QUARTER_TURN if mu else np.zeros((1, 1))
-            self._bases.append(
-                _Basis(
-                    slice(len(weights), len(weights) + order * phases),
-                    np.sqrt(2 * order - 1) / hours,
-                    mu,
-                    np.eye(order * phases, k=phases),
-                    np.kron(np.eye(order), turn),
-                )
-            )
-            for power, coefficient in enumerate(polynomial):
-                weights += [coefficient * factorial(power), 0.0][:phases]
-        self._weights = np.array(weights)
-        starts = [basis.components.start for basis in self._bases]
-        self.heads = np.array([*starts, len(weights)], dtype=np.intp)
-        by_component = kernel.B.repeat(np.diff(self.heads), axis=0) * self._weights[:, None, None]
-        self.loadings = np.concatenate(list(by_component), axis=1)
-        self.variance = np.einsum("qdd->d", kernel.B)
+        polynomials = [MATERN_POLYNOMIALS[name] for name in kernel.envelope]
+        self._phases = np.where(kernel.mu > 0, 2, 1)
+        orders = np.array([len(polynomial) for polynomial in polynomials])
+        components = orders * self._phases
+        self.heads = np.append(0, components.cumsum()).astype(np.intp)
+        self.rate = np.sqrt(2 * orders - 1) / kernel.length_scale_hours
+        self._g = np.array(
+            [
+                weight
+                for polynomial, phases in zip(polynomials, self._phases, strict=True)
+                for power, coefficient in enumerate(polynomial)
+                for weight in (coefficient * factorial(power), 0.0)[:phases]
+            ]
+        )
+        own = np.einsum("qdd->qd", kernel.B)
+        self.variance = own.sum(axis=0)
         self.noise = np.maximum(kernel.noise_variance, _JITTER * self.variance + 1e-30)
 
-    @property
-    def size(self) -> int:
-        return self.loadings.shape[1]
+        # Entries in order: those in use, by component and then covariate; then the rest.
+        used = own > 0
+        used[0, 0] |= not used.any()
+        unused = ~used.repeat(components, axis=0)
+        order = np.argsort(unused.ravel(), kind="stable")
+        self.index = np.argsort(order).reshape(unused.shape).T.copy()
+        self.size = int((~unused).sum())
+        self.width = unused.size if whole_gradient else self.size
+        members = np.append(used.sum(axis=1), (~used).sum(axis=1))
+        offset = np.append(0, (members * np.tile(components, 2)).cumsum())
+        self.runs = np.tile(np.arange(kernel.n_bases), 2), offset, members
+        by_component = kernel.B.repeat(components, axis=0) * self._g[:, None, None]
+        self.loadings = np.concatenate(list(by_component), axis=1)[:, order[: self.size]].copy("C")
+        self.layout = Layout(self)
 
-    def transitions(self, lag: Floats) -> Floats:
-        """(len(lag), M, M): T at each lag, none of them negative."""
-        result = np.zeros((len(lag), self.heads[-1], self.heads[-1]))
-        for basis in self._bases:
-            remembered = (basis.rate * lag < _FORGOTTEN)[:, None, None]
-            tau = np.where(remembered, lag[:, None, None], 0.0)
-            x, identity = basis.rate * tau, np.eye(len(basis.shift))
-            block = np.exp(-x) * remembered
-            if len(identity) > 1:
-                block = block * (
-                    identity + x * basis.shift + x**2 / 2 * (basis.shift @ basis.shift)
-                )
-            if basis.mu:
-                angle = 2 * np.pi * basis.mu * tau
-                block = block @ (np.cos(angle) * identity + np.sin(angle) * basis.turn)
-            result[:, basis.components, basis.components] = block
-        return result
+    def by_covariate(self, rows: Floats) -> Floats:
+        """(..., D, M) from vectors over the state, with 0 for the entries that they lack."""
+        length = rows.shape[-1]
+        return rows[..., np.minimum(self.index, length - 1)] * (self.index < length)
 
-    def readings(self, lag: Floats) -> Floats:
-        """(len(lag), M): what a covariate, that far ahead, reads from its own components."""
-        distinct, position = np.unique(lag, return_inverse=True)
-        return self.transitions(distinct)[:, self.heads[:-1]].sum(axis=1)[position]
+    def gradient(self, loadings_bar: Floats, variance_bar: Floats, noise_bar: Floats) -> Gradient:
+        """The gradient in B = AAᵀ + diag(λ) and the noise, from that in the filter's inputs.
 
-    def gradient(
-        self,
-        time: Floats,
-        covariate: Indices,
-        loading_bar: Floats,
-        reading_bar: Floats,
-        variance_bar: Floats,
-        noise_bar: Floats,
-    ) -> Gradient:
-        """The kernel's gradient, from each observation's derivatives in the filter's inputs.
-
-        Shapes: `loading_bar` (T, n), `reading_bar` (T, M), `variance_bar` and `noise_bar` (T,).
+        `loadings_bar` is (D, width), and the others (D,). The time scales get zeros.
         """
-        kernel, M, D = self.kernel, self.heads[-1], self.kernel.n_covariates
-        time = time - time[len(time) // 2] if len(time) else time
-        T = len(time)
-        summed, timed = (
-            (csc_array((weight, covariate, np.arange(T + 1)), (D, T)) @ loading_bar).reshape(
-                D, M, D
-            )
-            for weight in (np.ones(T), time)
-        )
-        B_bar = np.add.reduceat(summed * self._weights[:, None], self.heads[:-1], axis=1)
-        B_bar = B_bar.transpose(1, 0, 2) + np.diag(np.bincount(covariate, variance_bar, D))
+        B_bar = np.add.reduceat(self.by_covariate(loadings_bar) * self._g, self.heads[:-1], axis=2)
+        B_bar = B_bar.transpose(2, 0, 1) + np.diag(variance_bar)
+        A_bar = (B_bar + B_bar.transpose(0, 2, 1)) @ self.kernel.A
+        mu_bar, v_bar = np.zeros((2, self.kernel.n_bases))
+        return Gradient(mu_bar, v_bar, A_bar, np.einsum("qdd->qd", B_bar).copy(), noise_bar)
 
-        # Changing F by dF is the same as changing every reading u to exp(t·dF)ᵀ u and every loading
-        # v to exp(−t·dF) v, because dF commutes with F. So no time step needs its own derivative.
-        F_bar = -np.einsum("dae,dbe->ab", timed, self.loadings.reshape(D, M, D))
-        F_bar[self.heads[:-1]] += time @ reading_bar
-        rate_bar, mu_bar = np.empty((2, kernel.n_bases))
-        for q, basis in enumerate(self._bases):
-            block = F_bar[basis.components, basis.components]
-            rate_bar[q] = basis.rate * ((block * basis.shift).sum() - np.trace(block))
-            mu_bar[q] = 2 * np.pi * (block * basis.turn).sum()
-        return Gradient(
-            mu=mu_bar,
-            v=rate_bar / (2 * kernel.v),
-            A=(B_bar + B_bar.transpose(0, 2, 1)) @ kernel.A,
-            lam=np.einsum("qdd->qd", B_bar).copy(),
-            noise_variance=np.bincount(covariate, noise_bar, D).astype(float),
-        )
+    def scale_gradient(
+        self, timed_loadings: Floats, timed_reading: Floats
+    ) -> tuple[Floats, Floats]:
+        """The gradient in μ and v, from Σ t·∂loss/∂loadings, (D, size), and Σ t·∂loss/∂h, (M,).
+
+        Changing F by dF is the same as changing every reading h to exp(t·dF)ᵀ h and every loading
+        g to exp(−t·dF) g, because dF commutes with F. So no time step needs its own derivative.
+        Here F = rate·(shift − I) + 2πμ·turn.
+        """
+        timed, loadings = self.by_covariate(timed_loadings), self.by_covariate(self.loadings)
+        F_bar = -np.tensordot(timed, loadings, ([0, 1], [0, 1]))
+        F_bar[self.heads[:-1]] += timed_reading
+        mu_bar, log_rate_bar = np.zeros((2, self.kernel.n_bases))
+        for q, phases in enumerate(self._phases):
+            block = F_bar[self.heads[q] : self.heads[q + 1], self.heads[q] : self.heads[q + 1]]
+            log_rate_bar[q] = self.rate[q] * (np.trace(block, phases) - np.trace(block))
+            if phases == 2:
+                turn = np.kron(np.eye(len(block) // 2), _QUARTER_TURN)
+                mu_bar[q] = 2 * np.pi * (block * turn).sum()
+        return mu_bar, log_rate_bar / (2 * self.kernel.v)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,8 +20,8 @@ def log_likelihood_gradient(
     kernel: Kernel, time: ArrayLike, covariate: ArrayLike, value: ArrayLike
 ) -> tuple[float, Gradient]:
     run, _ = _run(kernel, time, covariate, value, reversible=True)
-    alpha = run.error / run.variance
-    return _log_density(run), run.derivatives(-alpha, 0.5 * (alpha**2 - 1 / run.variance)).kernel
+    alpha, precision = run.trace.error / run.trace.variance, run.trace.precision
+    return _log_density(run), run.derivatives(-alpha, 0.5 * (alpha**2 - precision)).kernel
 
 
 def one_step(
@@ -35,60 +33,57 @@ def one_step(
 
 
 class Outlook:
-    """The noise-free process from a filter state's time onwards."""
+    """The noise-free process from a filter state's time onwards.
+
+    A point reads u·state, so two points' covariance is the kernel's less u₁ᵀ C u₂.
+    """
 
     def __init__(self, model: MarkovModel, state: State) -> None:
         self._model, self._state = model, state
-        self._shape = (model.heads[-1], model.kernel.n_covariates)
-
-    def predict(self, time: Floats, covariate: Indices) -> tuple[Floats, Floats]:
-        """Mean and variance at each point."""
-        reading = self._model.readings(time - self._state.time)
-        mean = self._state.mean.reshape(self._shape).T[covariate]
-        own = np.einsum("adbd->dab", self._state.explained.reshape(self._shape * 2))
-        explained = np.einsum("ia,iab,ib->i", reading, own[covariate], reading)
-        variance = np.maximum(self._model.variance[covariate] - explained, 0.0)
-        return (reading * mean).sum(axis=1), variance
 
     def covariance(self, time: Floats, covariate: Indices) -> Floats:
-        """The joint covariance of the points."""
-        reading = np.zeros((len(time), *self._shape))
-        reading[np.arange(len(time)), :, covariate] = self._model.readings(time - self._state.time)
-        flat = reading.reshape(len(time), self._model.size)
-        prior = self._model.kernel.covariance(time, covariate, time, covariate)
-        return prior - flat @ self._state.explained @ flat.T
+        """(..., P, P): the joint covariance of each set of P points, for inputs (..., P)."""
+        model, own = self._model, self._model.index[covariate]
+        u = model.layout.readings((time - self._state.time).ravel()).reshape(own.shape)
+        u, own = u * (own < model.size), np.minimum(own, model.size - 1)
+        if (covariate == covariate[..., :1]).all():  # Each set needs one covariate's part of C.
+            explained = self._state.explained[own[..., :1, :].swapaxes(-1, -2), own[..., :1, :]]
+        else:
+            explained, whole = self._state.explained, np.zeros((*time.shape, model.size))
+            np.add.at(whole, (*np.indices(own.shape)[:-1], own), u)
+            u = whole
+        prior = model.kernel.covariance(time, covariate, time, covariate)
+        return prior - u @ explained @ u.swapaxes(-1, -2)
 
 
 class History:
-    """Sorted observations with their own noise, for questions that look back over all of them."""
+    """Sorted observations with their own noise, for questions that look back over all of them.
+
+    A value with infinite noise is passed over.
+    """
 
     def __init__(
         self, model: MarkovModel, time: Floats, covariate: Indices, value: Floats, noise: Floats
     ) -> None:
-        self._model = model
-        self._observed = (time, covariate, value, noise)
+        self._model, self._observed, self._noise = model, (time, covariate, value), noise
 
     def predict(self, time: Floats, covariate: Indices) -> tuple[Floats, Floats]:
         """The smoother: noise-free mean and variance at any points, given every observation."""
-        run, position = self._with_points(time, covariate)
-        mean, variance = run.smoothed()
-        asked = position[len(self._observed[0]) :]
-        return mean[asked], variance[asked]
+        order = np.argsort(time, kind="stable")
+        probes = time[order], covariate[order]
+        run = FilterRun(
+            self._model, *self._observed, noise=self._noise, probes=probes, reversible=True
+        )
+        mean, variance = np.empty((2, len(time)))
+        mean[order], variance[order] = run.smoothed()
+        return mean, variance
 
     def weights(self, time: float, covariate: int) -> Floats:
         """w such that the mean at a point, no earlier than the last observation, is w·value."""
-        run, position = self._with_points(np.array([time]), np.array([covariate]))
-        return run.weights(position[-1])[position[:-1]]
-
-    def _with_points(self, time: Floats, covariate: Indices) -> tuple[FilterRun, Indices]:
-        points = (time, covariate, np.zeros(len(time)), np.full(len(time), np.inf))
-        merged: list[Any] = [
-            np.concatenate(pair) for pair in zip(self._observed, points, strict=True)
-        ]
-        order = np.argsort(merged[0], kind="stable")
-        times, codes, values, noise = (array[order] for array in merged)
+        times, codes, values = map(np.append, self._observed, (time, covariate, 0.0))
+        noise = np.append(self._noise, np.inf)
         run = FilterRun(self._model, times, codes, values, noise=noise, reversible=True)
-        return run, np.argsort(order)
+        return run.weights(-1)[:-1]
 
 
 def _run(
@@ -103,8 +98,11 @@ def _run(
     times, codes, values = check_observations(kernel, time, covariate, value)
     order = np.argsort(times, kind="stable")
     observed = (times[order], codes[order], values[order])
-    return FilterRun(MarkovModel(kernel), *observed, impute=impute, reversible=reversible), order
+    model = MarkovModel(kernel, whole_gradient=reversible)
+    return FilterRun(model, *observed, impute=impute, reversible=reversible), order
 
 
 def _log_density(run: FilterRun) -> float:
-    return float(-0.5 * np.sum(run.error**2 / run.variance + np.log(2 * np.pi * run.variance)))
+    """log p(y) = −½ Σ (e² / s + log 2πs), over each value's error e and variance s in sequence."""
+    e, s = run.trace.error, run.trace.variance
+    return float(-0.5 * np.sum(e**2 / s + np.log(2 * np.pi * s)))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 from scipy.special import gamma
 
 from medgp.gp.kernel import MATERN_POLYNOMIALS, Floats, Indices, Kernel
@@ -85,6 +83,9 @@ def strongest_pair(kernel: Kernel) -> tuple[int, int]:
 
 def clustered_order(covariance: Floats) -> Indices:
     """An order that puts strongly correlated covariates, of either sign, side by side."""
+    from scipy.cluster import hierarchy  # slow to import, and only figures need it
+    from scipy.spatial.distance import squareform
+
     if len(covariance) < 3:
         return np.arange(len(covariance))
     strength = np.where(is_zero(covariance), 0.0, np.abs(correlation(covariance)))

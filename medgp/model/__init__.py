@@ -1,30 +1,61 @@
-"""A trained prior, its file, and how it follows a stay: warp, mean, noise, habits and bands."""
+"""A trained prior, its file, and how it follows a stay: warp, mean, noise and bands."""
 
-from medgp.model.bands import BAND_LEVEL, FORECAST, IMPUTED, Bands, Estimate, Spread
-from medgp.model.personalisation import Noise, Persistence
-from medgp.model.prior import Cluster, Prior, Provenance, TrainingSource, joint_catalogue
+from medgp.model.bands import (
+    BAND_LEVEL,
+    FORECAST,
+    IMPUTED,
+    LEVEL,
+    LOG_SD,
+    VOLATILITIES,
+    Bands,
+    Estimate,
+    Spread,
+)
+from medgp.model.mean import FADE_HOURS, NO_DOSES, TREND_HOURS, Doses, Effects, trend_terms
+from medgp.model.noise import Noise
+from medgp.model.personalisation import Persistence, Safeguards
+from medgp.model.prior import (
+    Cluster,
+    Prior,
+    Provenance,
+    TrainingSource,
+    catalogue_for,
+    joint_catalogue,
+)
 from medgp.model.prior_file import load_prior, parse_prior, prior_text, save_prior, shipped_priors
-from medgp.model.stay_filter import Passage, StayFilter, StayState
-from medgp.model.transform import TREND_HOURS, Transform, trend_terms
+from medgp.model.stay_filter import NO_VALUES, Intake, Passage, StayFilter, StayState, Values
+from medgp.model.transform import Transform
 
 __all__ = [
     "BAND_LEVEL",
-    "FORECAST",
-    "IMPUTED",
-    "TREND_HOURS",
     "Bands",
     "Cluster",
+    "Doses",
+    "Effects",
     "Estimate",
+    "FADE_HOURS",
+    "FORECAST",
+    "IMPUTED",
+    "Intake",
+    "LEVEL",
+    "LOG_SD",
+    "NO_DOSES",
+    "NO_VALUES",
     "Noise",
     "Passage",
     "Persistence",
     "Prior",
     "Provenance",
+    "Safeguards",
     "Spread",
     "StayFilter",
     "StayState",
+    "TREND_HOURS",
     "TrainingSource",
     "Transform",
+    "VOLATILITIES",
+    "Values",
+    "catalogue_for",
     "joint_catalogue",
     "load_prior",
     "parse_prior",

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from medgp.errors import MedGPError
 from medgp.gp import Kernel
 from medgp.model.bands import Bands
-from medgp.model.personalisation import Noise, Persistence
+from medgp.model.mean import Effects
+from medgp.model.noise import Noise
+from medgp.model.personalisation import Persistence, Safeguards
 from medgp.model.transform import Transform
-from medgp.records import Catalogue, Cohort, Covariate
+from medgp.records import PAPER_COVARIATES, Catalogue, Cohort, Covariate, default_catalogue
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,12 @@ class Provenance:
             if self.method == "paper"
             else "Its bands were calibrated on such stays"
         )
+        treatments = self.settings.get("treatments")
+        knows = f"Of treatments it knows only {treatments}, once begun. " if treatments else ""
         return (
-            f"Fitted to {stays:,} stays. {bands}; check them on your own patients. It knows "
-            "nothing of treatments, diagnoses or age, so it cannot foresee their effects."
+            f"Fitted to {stays:,} stays. {bands}; check them on your own patients. {knows}It knows "
+            f"nothing of {'other ' if knows else ''}treatments, diagnoses or age, so it cannot "
+            "foresee their effects."
         )
 
 
@@ -79,10 +84,21 @@ class Cluster:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Covariates, their transform and the kernel, all in one order.
+    """What a population says about a new patient. `train` and `load_prior` return one.
 
-    A paper-method prior has `clusters`, one for each basis. A pooled prior has `noise`,
-    `persistence` and calibrated `bands`.
+    Attributes:
+        catalogue: the covariates that it models. Every other part has them in this order.
+        transform: from clinical units to the standardised scale.
+        kernel: how standardised values vary together, over hours.
+        provenance: how it was trained, and on what.
+        clusters: of a paper-method prior, one for each basis.
+        noise, persistence, bands: of a pooled prior; the last is its calibration.
+        safeguards: of a pooled prior in format 2.
+        effects: of treatments, if it was trained on stays that record them.
+
+    Example:
+        >>> load_prior("default").catalogue["Hgb"].unit
+        'g/dL'
     """
 
     catalogue: Catalogue
@@ -93,6 +109,8 @@ class Prior:
     noise: Noise | None = None
     persistence: Persistence | None = None
     bands: Bands | None = None
+    safeguards: Safeguards | None = None
+    effects: Effects | None = None
 
     def __post_init__(self) -> None:
         sizes = {"kernel": self.kernel.n_covariates, "transform": len(self.transform.centre)}
@@ -100,6 +118,10 @@ class Prior:
             sizes["noise"] = len(self.noise.robustness)
         if self.bands:
             sizes["bands"] = self.bands.below.shape[-1]
+        if self.safeguards:
+            sizes["safeguards"] = len(self.safeguards.belief)
+        if self.effects:
+            sizes["effects"] = self.effects.size.shape[1]
         for part, size in sizes.items():
             if size != len(self.catalogue):
                 raise MedGPError(
@@ -110,10 +132,38 @@ class Prior:
 
     def trained_on(self, cohort: Cohort) -> bool:
         """Whether the cohort is, or comes from, data that the prior was fitted to."""
-        return any(
-            source.digest == cohort.digest or (bool(source.credit) and source.name == cohort.name)
-            for source in self.provenance.sources
-        )
+        sources = self.provenance.sources
+        if any(s.digest == cohort.digest or (s.credit and s.name == cohort.name) for s in sources):
+            return True
+        # A digest depends on the catalogue that the stays were read with, which may have been
+        # the prior's own, or the paper's 24 that begin the default one.
+        for names in {self.catalogue.names, tuple(PAPER_COVARIATES)}:
+            if names != cohort.catalogue.names:
+                stays = (record.reindexed(names) for record in cohort.values())
+                digest = Cohort(stays, Catalogue(map(Covariate, names))).digest
+                if any(source.digest == digest for source in sources):
+                    return True
+        return False
+
+
+def catalogue_for(prior: Prior) -> Catalogue:
+    """The catalogue to use with a prior: today's default, then the prior's other covariates.
+
+    Ranges and critical limits are today's. A covariate keeps the prior's names and codes too, and
+    its possible limits, which its bands were fitted within. One in another unit is unchanged.
+    """
+    entries = {entry.name: entry for entry in default_catalogue()}
+    for own in prior.catalogue:
+        if (entry := entries.get(own.name)) is None or entry.unit != own.unit:
+            entries[own.name] = own
+        else:
+            entries[own.name] = replace(
+                entry,
+                limits=own.limits,
+                synonyms=tuple(dict.fromkeys(entry.synonyms + own.synonyms)),
+                codes=tuple(dict.fromkeys(entry.codes + own.codes)),
+            )
+    return Catalogue(entries.values())
 
 
 def joint_catalogue(catalogues: Iterable[Catalogue]) -> Catalogue:

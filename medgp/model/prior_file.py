@@ -13,18 +13,26 @@ import numpy as np
 from medgp.atomic import atomic_write
 from medgp.errors import MedGPError
 from medgp.gp import Kernel
-from medgp.model.bands import Bands
-from medgp.model.personalisation import Noise, Persistence
+from medgp.model.bands import FORMAT_1_SLOPES, Bands
+from medgp.model.mean import Effects
+from medgp.model.noise import Noise
+from medgp.model.personalisation import Persistence, Safeguards
 from medgp.model.prior import Cluster, Prior, Provenance, TrainingSource
 from medgp.model.transform import Transform
 from medgp.records import Catalogue, Covariate
 from medgp.shipped import data_dir
 
 FORMAT = "medgp-prior"
-VERSION = 1
+VERSION = 2
 METHODS = ("paper", "pooled")
 LARGEST_FILE_BYTES = 200_000_000
-_POOLED_PARTS: dict[str, type[Any]] = {"noise": Noise, "persistence": Persistence, "bands": Bands}
+# The parts that a prior may lack, by format version.
+_PARTS: dict[int, dict[str, type[Any]]] = {
+    1: {"noise": Noise, "persistence": Persistence, "bands": Bands}
+}
+_PARTS[2] = {**_PARTS[1], "safeguards": Safeguards, "effects": Effects}
+# Fields of a covariate that came after format 1.
+_LATER_FIELDS = ("charted", "si_unit")
 
 Plain = TypeVar("Plain", TrainingSource, Provenance)
 
@@ -36,7 +44,18 @@ def shipped_priors() -> list[str]:
 
 
 def load_prior(name: str | os.PathLike[str] = "default") -> Prior:
-    """A shipped prior by its name, or any prior from its file."""
+    """Open a prior, of this release or any earlier one.
+
+    Args:
+        name: "default", "sepsis", "heart-failure", "neoplasms" or "paper", or a file's path.
+
+    Returns:
+        The prior. A missing or damaged file raises `MedGPError`, with the cause.
+
+    Example:
+        >>> load_prior("sepsis").provenance.method
+        'pooled'
+    """
     shipped = shipped_priors()
     path = data_dir() / "priors" / f"{name}.json" if name in shipped else Path(name)
     if not path.is_file():
@@ -46,22 +65,36 @@ def load_prior(name: str | os.PathLike[str] = "default") -> Prior:
 
 
 def save_prior(prior: Prior, path: str | os.PathLike[str]) -> None:
-    """Write the prior; an earlier file stays whole if this fails."""
+    """Write a prior to `path` as JSON. An earlier file stays whole if this fails.
+
+    Example:
+        >>> save_prior(load_prior("default"), "copy.json")  # doctest: +SKIP
+    """
     atomic_write(Path(path), prior_text(prior))
 
 
 def prior_text(prior: Prior) -> str:
-    """The prior as JSON, one line for each part."""
-    document = {
+    """The prior as JSON, one line for each part, in the oldest format that can hold it."""
+    newer = prior.bands and prior.bands.slopes[..., FORMAT_1_SLOPES:].any()
+    version = 2 if newer or prior.safeguards or prior.effects or prior.transform.knee < 1 else 1
+    document: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": version,
         "provenance": asdict(prior.provenance),
         "covariates": [covariate.to_dict() for covariate in prior.catalogue],
         "transform": asdict(prior.transform),
         "kernel": asdict(prior.kernel),
         "clusters": [asdict(cluster) for cluster in prior.clusters],
-        **{name: getattr(prior, name) and asdict(getattr(prior, name)) for name in _POOLED_PARTS},
+        **{name: getattr(prior, name) and asdict(getattr(prior, name)) for name in _PARTS[version]},
     }
+    if version == 1:
+        del document["transform"]["knee"]
+        document["covariates"] = [
+            {key: part for key, part in entry.items() if part or key not in _LATER_FIELDS}
+            for entry in document["covariates"]
+        ]
+        if prior.bands:
+            document["bands"]["slopes"] = prior.bands.slopes[..., :FORMAT_1_SLOPES]
     parts = (
         f'"{key}": {json.dumps(part, allow_nan=False, default=lambda array: array.tolist())}'
         for key, part in document.items()
@@ -83,7 +116,14 @@ def parse_prior(content: bytes, label: str) -> Prior:
         cause = f"the entry {error} is missing"
     except MedGPError as error:
         cause = str(error)
-    except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+    except (
+        TypeError,
+        ValueError,
+        IndexError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         cause = f"an entry has the wrong type or shape ({error})"
     raise MedGPError(f"{label}: cannot use this prior: {cause}")
 
@@ -100,7 +140,7 @@ def _prior(document: Any) -> Prior:
         raise MedGPError(
             f"its format version {version} is newer than this release's {VERSION}; upgrade MedGP"
         )
-    if version != VERSION:
+    if version not in list(_PARTS):
         raise MedGPError(f"unknown format version {version!r}")
     origin = document["provenance"]
     sources = tuple(_plain(TrainingSource, source) for source in origin["sources"])
@@ -109,11 +149,12 @@ def _prior(document: Any) -> Prior:
         raise MedGPError(f"unknown training method {provenance.method!r}")
     pooled = {
         name: None if document[name] is None else kind(**_entries(kind, document[name]))
-        for name, kind in _POOLED_PARTS.items()
+        for name, kind in _PARTS[version].items()
     }
+    transform = {**document["transform"], "knee": 1.0} if version == 1 else document["transform"]
     return Prior(
         catalogue=Catalogue([Covariate.from_dict(entry) for entry in document["covariates"]]),
-        transform=Transform(**_entries(Transform, document["transform"])),
+        transform=Transform(**_entries(Transform, transform)),
         kernel=Kernel(**_entries(Kernel, document["kernel"])),
         provenance=provenance,
         clusters=tuple(_cluster(entry) for entry in document["clusters"]),

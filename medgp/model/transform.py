@@ -1,28 +1,32 @@
-"""The map between clinical values and the standardised scale that the kernel models."""
+"""The map between clinical values and the standardised scale that the kernel models.
+
+    standardised = span / scale · w((value − floor) / span) − mean(t),  span = centre − floor
+
+warp.py has the curve w, and mean.py the mean.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel
 
 from medgp.errors import MedGPError
 from medgp.gp import Floats, Indices
+from medgp.model import warp
+from medgp.model.mean import TREND_HOURS, trend_terms
 from medgp.model.validation import check_arrays
-
-# The population mean is a constant plus terms that fade over these times since admission.
-TREND_HOURS = (8.0, 48.0, 240.0)
-_LARGEST_LOG = 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """For each covariate, a Box-Cox warp and a mean that depends on time since admission.
+    """For each covariate, a warp and a mean that depends on time since admission.
 
-    The warp has value 0 and slope 1 / `scale` at `centre`, and takes powers of the distance above
-    `floor`. With `power` 1 it is a plain z-score, and `floor` plays no part.
-    `trend` is (D, 4), the coefficients of `trend_terms`; the rest are (D,).
+    The warp has value 0 and slope 1 / `scale` at `centre`, and takes powers of the distance from
+    `floor`. A floor above the centre is a ceiling, as for SpO2. With `power` 1 the warp is a plain
+    z-score. `trend` is (D, 4), the coefficients of `trend_terms`; the other arrays are (D,).
+    A negative power's curve turns straight after the share `knee` of its range; 1 means never.
     """
 
     centre: Floats
@@ -30,15 +34,16 @@ class Transform:
     power: Floats
     floor: Floats
     trend: Floats
+    knee: float = 1.0
 
     def __post_init__(self) -> None:
         size = np.size(self.centre)
         shapes = dict.fromkeys(("centre", "scale", "power", "floor"), (size,))
         check_arrays(self, {**shapes, "trend": (size, len(TREND_HOURS) + 1)})
-        if not ((self.scale > 0).all() and (self.floor < self.centre).all()):
-            raise MedGPError("a transform needs a positive scale and a floor below its centre")
-        if (np.abs(self.power) > 5).any():
-            raise MedGPError("a transform's power must be within ±5")
+        if not ((self.scale > 0).all() and (self.floor != self.centre).all()):
+            raise MedGPError("a transform needs a positive scale and a floor apart from its centre")
+        if (np.abs(self.power) > 5).any() or not 0 < self.knee <= 1:
+            raise MedGPError("a transform's power must be within ±5, and its knee from 0 to 1")
 
     @classmethod
     def z_score(cls, mean: Floats, sd: Floats) -> Transform:
@@ -54,51 +59,41 @@ class Transform:
         return self.unwarp(covariate, standardised + self.mean(time, covariate))
 
     def mean(self, time: Floats, covariate: Indices) -> Floats:
-        return (self.trend[covariate] * trend_terms(time)).sum(axis=-1)
+        return np.einsum("...i,...i", self.trend[covariate], trend_terms(time))
 
     def warp(self, covariate: Indices, value: Floats) -> Floats:
-        power, log = self.power[covariate], self.log_ratio(covariate, value)
-        curved = self._span[covariate] * log * exprel(power * log)
+        power, span = self.power[covariate], self._span[covariate]
+        ratio = (value - self.floor[covariate]) / span
+        curved = span * warp.curve(ratio, power, self._log_knee[covariate])
         return np.where(power == 1, value - self.centre[covariate], curved) / self.scale[covariate]
 
     def unwarp(self, covariate: Indices, warped: Floats) -> Floats:
-        """The inverse of `warp`; past the end of its range, the floor or a very large value."""
+        """The inverse of `warp`; past the end of its range, the floor or a very distant value."""
         power, span = self.power[covariate], self._span[covariate]
         linear = warped * self.scale[covariate]
-        x = linear / span
-        with np.errstate(divide="ignore", invalid="ignore"):
-            log = np.where(power == 0, x, np.log1p(np.maximum(power * x, -1.0)) / power)
-        curved = span * np.expm1(np.clip(log, -_LARGEST_LOG, _LARGEST_LOG))
+        curved = span * warp.excess(linear / span, power, self._at_knee[covariate])
         return self.centre[covariate] + np.where(power == 1, linear, curved)
+
+    def log_slope(self, covariate: Indices, value: Floats) -> Floats:
+        """log ∂warp / ∂value."""
+        ratio = (value - self.floor[covariate]) / self._span[covariate]
+        curved = warp.log_slope(ratio, self.power[covariate], self._log_knee[covariate])
+        return curved - np.log(self.scale[covariate])
 
     def level(self, covariate: Indices, value: Floats) -> Floats:
         """How high or low a value is, between −2.5 and 2.5, whatever the power."""
         z = (value - self.centre[covariate]) / self.scale[covariate]
         return np.clip(np.arcsinh(z), -2.5, 2.5)
 
-    def slope(self, covariate: Indices, value: Floats) -> Floats:
-        """∂ warp / ∂ value."""
-        log = self.log_ratio(covariate, value)
-        return np.exp((self.power[covariate] - 1) * log) / self.scale[covariate]
-
-    def power_slope(self, covariate: Indices, value: Floats) -> Floats:
-        """∂ warp / ∂ power."""
-        log = self.log_ratio(covariate, value)
-        x = self.power[covariate] * log
-        with np.errstate(divide="ignore", invalid="ignore"):
-            bend = np.where(np.abs(x) < 1e-5, 0.5 + x / 3, (np.exp(x) - exprel(x)) / x)
-        return self._span[covariate] / self.scale[covariate] * log**2 * bend
-
-    def log_ratio(self, covariate: Indices, value: Floats) -> Floats:
-        """The log of the height above the floor, relative to the centre's."""
-        ratio = (value - self.floor[covariate]) / self._span[covariate]
-        return np.log(np.maximum(ratio, np.exp(-_LARGEST_LOG)))
-
-    @property
+    @cached_property
     def _span(self) -> Floats:
         return self.centre - self.floor
 
+    @cached_property
+    def _log_knee(self) -> Floats:
+        return warp.log_knee(self.power, self.knee)
 
-def trend_terms(time: Floats) -> Floats:
-    """(..., 4): the terms of the population mean. Before admission they are as at admission."""
-    return np.exp(-np.maximum(time, 0.0)[..., None] / np.array([np.inf, *TREND_HOURS]))
+    @cached_property
+    def _at_knee(self) -> Floats:
+        bent = np.isfinite(self._log_knee)
+        return np.divide(-self.knee, self.power, out=np.full(len(bent), np.inf), where=bent)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from medgp.errors import MedGPError
 from medgp.gp import LARGEST_INPUT, Floats, Indices
-from medgp.model import BAND_LEVEL, Prior, Spread
+from medgp.model import Prior, Spread
 from medgp.monitor.precision import as_reported, reporting_step
 
 
@@ -18,7 +20,7 @@ class Clinical:
 
     def __init__(self, prior: Prior) -> None:
         self.transform, self._catalogue = prior.transform, prior.catalogue
-        self.names = np.array(prior.catalogue.names, dtype=object)
+        self.names, self.labels = prior.catalogue.names, pd.array(prior.catalogue.names, "str")
         self._codes = {name: d for d, name in enumerate(prior.catalogue.names)}
         self._limits = np.array([entry.limits for entry in prior.catalogue]).T
         # The paper's predictions are left as the paper makes them.
@@ -44,35 +46,38 @@ class Clinical:
             raise MedGPError(f"a value of {entry.name} is outside the possible {span}")
 
     def restore(self, time: Floats, covariate: Indices, standardised: Floats) -> Floats:
-        return np.clip(
-            self.transform.restore(time, covariate, standardised), *self._limits[:, covariate]
-        )
+        return self._possible(covariate, self.transform.restore(time, covariate, standardised))
+
+    def _possible(self, covariate: Indices, value: Floats) -> Floats:
+        low, high = self._limits.take(covariate, axis=1)
+        return np.minimum(np.maximum(value, low), high)
 
     def band(
         self, time: Floats, covariate: Indices, spread: Spread, previous: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
         """The median and the 95% band. Given the last values, the median is as a lab reports it."""
-        levels = np.array([[0.5], [1 - BAND_LEVEL], [BAND_LEVEL]])
-        median, low, high = self.restore(time, covariate, spread.quantile(levels))
+        median, low, high = self.restore(time, covariate, spread.band())
         if previous is not None:
             median = as_reported(median, previous, self._decimals[covariate])
-            median = np.clip(median, *self._limits[:, covariate])
+            median = self._possible(covariate, median)
         return median, np.minimum(low, median), np.maximum(high, median)
 
     def level(self, time: Floats, covariate: Indices, spread: Spread, value: Floats) -> Floats:
         """The chance of a lower value."""
         return spread.cdf(self.transform.standardise(time, covariate, value))
 
-    def boundary(self, covariate: int, limit: float, side: int, previous: float) -> float:
+    def boundary(self, covariate: Indices, limit: Floats, side: int, previous: Floats) -> Floats:
         """Where the unrounded value lies when the reported one passes a limit; ±∞ if it cannot."""
         low, high = self._limits[:, covariate]
-        if limit < low or (limit == low and side < 0):
-            return -np.inf
-        if limit > high or (limit == high and side > 0):
-            return np.inf
-        if not (step := float(reporting_step(previous, self._decimals[covariate]))):
-            return limit
-        return side * step * (np.floor(side * limit / step + 1e-9) + 0.5)
+        step = reporting_step(previous, self._decimals[covariate])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            between = side * step * (np.floor(side * limit / step + 1e-9) + 0.5)
+        under = (limit < low) | ((limit == low) & (side < 0))
+        over = (limit > high) | ((limit == high) & (side > 0))
+        return np.select([under, over, step > 0], [-np.inf, np.inf, between], limit)
+
+
+clinical_for = lru_cache(maxsize=16)(Clinical)
 
 
 def numbers(given: ArrayLike, name: str) -> Floats:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-import joblib
 import pandas as pd
 
 from medgp.gp import one_blas_thread
@@ -22,10 +21,22 @@ def replay(
     *,
     progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
-    """`Monitor.replay` for each stay, with `patient_id` first and in the canonical order.
+    """Predict every value of every stay from what was drawn before it.
 
-    Covariates that the prior lacks are left out. `progress` gets the stays done and the total.
+    Args:
+        prior: covariates that it lacks are left out.
+        cohort: the stays, as `read` gives them.
+        update: whether to adapt to each patient.
+        progress: called with the stays done and the total.
+
+    Returns:
+        The columns of `Monitor.replay` after `patient_id`, sorted by stay, time and covariate.
+
+    Example:
+        >>> table = replay(load_prior(), read("data/ward.csv"))  # doctest: +SKIP
     """
+    import joblib  # slow to import, and a forecast does not need it
+
     tables = [] if cohort else [_replay_stay(prior, update, None)]
     threads = ThreadPoolExecutor(joblib.cpu_count())
     try:

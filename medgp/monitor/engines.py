@@ -7,29 +7,37 @@ snapshot into a belief about any other point. All of it is on the standardised s
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from medgp.gp import WINDOW_HOURS, Floats, History, Indices, Kernel, OnlineState, Outlook, dense
-from medgp.model import Estimate, Passage, Prior, StayFilter, StayState, Transform
-
-Observations = tuple[Floats, Indices, Floats]
+from medgp.model import (
+    LOG_SD,
+    NO_VALUES,
+    Doses,
+    Estimate,
+    Intake,
+    Passage,
+    Prior,
+    StayFilter,
+    StayState,
+    Transform,
+    Values,
+)
 
 
 class Past(NamedTuple):
-    """A stay's first values, sorted. `value` is clinical; `noise` is what the engine gave each."""
+    """A stay's first values, how the engine took them, and the treatments begun by some time."""
 
-    time: Floats
-    covariate: Indices
-    value: Floats
-    noise: Floats
+    values: Values
+    intake: Intake
+    doses: Doses
 
-    def since(self, first: int) -> Observations:
-        return self.time[first:], self.covariate[first:], self.value[first:]
-
-    def standardised(self, transform: Transform, first: int = 0) -> Observations:
-        time, covariate, value = self.since(first)
+    def standardised(self, transform: Transform, first: int = 0) -> tuple[Floats, Indices, Floats]:
+        time, covariate, value, _ = self.values.since(first)
         return time, covariate, transform.standardise(time, covariate, value)
 
 
@@ -37,17 +45,18 @@ class Belief(Protocol):
     """What is known from the past. But for `smoothed`, points are no earlier than its end."""
 
     kernel: Kernel
+    past: Past
 
     def estimate(self, time: Floats, covariate: Indices) -> Estimate: ...
 
     def smoothed(self, time: Floats, covariate: Indices) -> Estimate: ...
 
     def covariance(self, time: Floats, covariate: Indices) -> Floats:
-        """Of measurements at the points, noise included."""
+        """(..., P, P): of measurements at each set of points (..., P), noise included."""
         ...
 
-    def weights(self, time: float, covariate: int) -> Floats:
-        """Of each standardised past value in the estimate's mean."""
+    def contributions(self, time: float, covariate: int) -> Floats:
+        """Each past value's part of the estimate's mean. Treatments make up the rest."""
         ...
 
 
@@ -63,55 +72,64 @@ class Engine(Protocol):
     def belief(self, snapshot: Any, past: Past, at: float) -> Belief: ...
 
 
+@lru_cache(maxsize=16)
 def engine_for(prior: Prior, update: bool) -> Engine:
-    return _KalmanEngine(prior, update) if prior.kernel.is_markov else _DenseEngine(prior, update)
+    """Engines never change, so every monitor of a prior shares one."""
+    return KalmanEngine(prior, update) if prior.kernel.is_markov else _DenseEngine(prior, update)
 
 
-class _KalmanEngine:
+class KalmanEngine:
     stride: float = 512
 
     def __init__(self, prior: Prior, update: bool) -> None:
-        self._prior, self._filter = prior, StayFilter(prior, update)
-        self.start = self._filter.start
+        self.filter = StayFilter(prior, update)
+        self.start = self.filter.empty
 
     def advance(self, snapshot: StayState, past: Past, done: int) -> tuple[StayState, Passage]:
-        return self._filter.advance(snapshot, *past.since(done))
+        return self.filter.advance(snapshot, past.values.since(done), past.doses)
 
     def belief(self, snapshot: StayState, past: Past, at: float) -> Belief:
-        return _KalmanBelief(self._prior, self._filter, snapshot, past)
+        return _KalmanBelief(self.filter, snapshot, past)
 
 
 class _KalmanBelief:
-    def __init__(
-        self, prior: Prior, stay_filter: StayFilter, stay_state: StayState, past: Past
-    ) -> None:
-        self.kernel, self._transform = prior.kernel, prior.transform
-        self._filter, self._habits, self._past = stay_filter, stay_state.habits, past
-        self._outlook = Outlook(stay_filter.model, stay_state.state)
+    def __init__(self, stay_filter: StayFilter, stay: StayState, past: Past) -> None:
+        self._filter, self._stay, self.past = stay_filter, stay, past
+        self.kernel = stay_filter.model.kernel
 
     def estimate(self, time: Floats, covariate: Indices) -> Estimate:
-        mean, variance = self._outlook.predict(time, covariate)
-        return self._habits.personalise(time, covariate, mean, variance + self._noise(covariate))
+        return self._filter.estimate(self._stay, NO_VALUES, self.past.doses, time, covariate)
 
     def smoothed(self, time: Floats, covariate: Indices) -> Estimate:
-        mean, variance = self._history().predict(time, covariate)
-        return self._habits.describe(covariate, mean, variance + self._noise(covariate))
+        # In hindsight a wild value counts, unless the next one contradicted it.
+        order = np.argsort(self.past.values.covariate, kind="stable")
+        disproved = np.zeros(len(order), bool)
+        disproved[order[:-1]] = self.past.intake.contradicts[order[1:]]
+        mean, variance = self._history(disproved).predict(time, covariate)
+        features, seen = self._filter.features(self._stay)
+        variance += self._filter.noise_after(self._stay)[covariate]
+        mean += self._filter.effect(self.past.doses, time, covariate)[0]
+        features = features.take(covariate, axis=0)
+        features[:, LOG_SD] = 0.5 * np.log(variance) * seen[covariate]
+        return Estimate.plain(mean, variance)._replace(seen=seen[covariate], features=features)
 
     def covariance(self, time: Floats, covariate: Indices) -> Floats:
-        return self._outlook.covariance(time, covariate) + np.diag(self._noise(covariate))
+        latent = Outlook(self._filter.model, self._stay.state).covariance(time, covariate)
+        noise = self._filter.noise_after(self._stay)[covariate]
+        return latent + noise[..., None] * np.eye(time.shape[-1])
 
-    def weights(self, time: float, covariate: int) -> Floats:
-        pull = self._habits.pull(np.array([time]), np.array([covariate]))
-        weights = (1 - pull) * self._history().weights(time, covariate)
-        weights[np.flatnonzero(self._past.covariate == covariate)[-1:]] += pull
-        return weights
+    def contributions(self, time: float, covariate: int) -> Floats:
+        found, intake = self.estimate(np.array([time]), np.array([covariate])), self.past.intake
+        weights = self._history(intake.wild > 0).weights(time, covariate)
+        parts = (1 - found.pull) * weights * intake.value
+        last = np.flatnonzero(self.past.values.covariate == found.source)[-1:]
+        parts[last] += found.pull * found.target
+        return parts
 
-    def _noise(self, covariate: Indices) -> Floats:
-        return self._filter.noise(covariate, self._habits.last.level[covariate])
-
-    def _history(self) -> History:
-        seen = self._past.standardised(self._transform)
-        return History(self._filter.model, *seen, self._past.noise)
+    def _history(self, passed_over: NDArray[np.bool_]) -> History:
+        (time, covariate, _, _), intake = self.past.values, self.past.intake
+        noise = np.where(passed_over, np.inf, intake.noise)
+        return History(self._filter.model, time, covariate, intake.value, noise)
 
 
 class _DenseEngine:
@@ -122,27 +140,28 @@ class _DenseEngine:
         self.stride = 16 if update else math.inf
 
     def advance(self, snapshot: OnlineState, past: Past, done: int) -> tuple[OnlineState, Passage]:
-        first = past.time.searchsorted(past.time[done] - WINDOW_HOURS) if self._update else 0
+        time = past.values.time
+        first = time.searchsorted(time[done] - WINDOW_HOURS) if self._update else 0
         seen = past.standardised(self._prior.transform, int(first))
         if self._update:
             parts = []
-            for now in np.unique(past.time[done:]):
+            for now in np.unique(time[done:]):
                 snapshot = snapshot.advance(now, *seen)
                 parts.append(snapshot.predict(now, *seen))
             out = np.concatenate(parts, axis=1)
         else:
             out = np.array(dense.one_step(snapshot.kernel, *seen))[:, done:]
-        noise = snapshot.kernel.noise_variance[past.covariate[done:]]
-        return snapshot, Passage(Estimate.plain(*out[:2]), Estimate.plain(*out[2:]), noise)
+        unused = Intake(*np.zeros((len(Intake._fields), out.shape[1])))
+        return snapshot, Passage(Estimate.plain(*out[:2]), Estimate.plain(*out[2:]), unused)
 
     def belief(self, snapshot: OnlineState, past: Past, at: float) -> Belief:
-        first = int(past.time.searchsorted(at - WINDOW_HOURS)) if self._update else 0
+        first = int(past.values.time.searchsorted(at - WINDOW_HOURS)) if self._update else 0
         return _DenseBelief(self._prior, snapshot.kernel, past, first)
 
 
 class _DenseBelief:
     def __init__(self, prior: Prior, kernel: Kernel, past: Past, first: int) -> None:
-        self.kernel, self._transform, self._past, self._first = kernel, prior.transform, past, first
+        self.kernel, self._transform, self.past, self._first = kernel, prior.transform, past, first
         self._posteriors: dict[int, dense.DensePosterior] = {}
 
     def estimate(self, time: Floats, covariate: Indices) -> Estimate:
@@ -152,11 +171,14 @@ class _DenseBelief:
         return self._estimate(0, time, covariate)
 
     def covariance(self, time: Floats, covariate: Indices) -> Floats:
+        if time.ndim > 1:
+            return np.array([self.covariance(*each) for each in zip(time, covariate, strict=True)])
         latent = self._posterior(self._first).covariance(time, covariate)
         return latent + np.diag(self.kernel.noise_variance[covariate])
 
-    def weights(self, time: float, covariate: int) -> Floats:
-        recent = self._posterior(self._first).weights(time, covariate)
+    def contributions(self, time: float, covariate: int) -> Floats:
+        weights = self._posterior(self._first).weights(time, covariate)
+        recent = weights * self.past.standardised(self._transform, self._first)[2]
         return np.append(np.zeros(self._first), recent)
 
     def _estimate(self, first: int, time: Floats, covariate: Indices) -> Estimate:
@@ -165,6 +187,6 @@ class _DenseBelief:
 
     def _posterior(self, first: int) -> dense.DensePosterior:
         if first not in self._posteriors:
-            seen = self._past.standardised(self._transform, first)
+            seen = self.past.standardised(self._transform, first)
             self._posteriors[first] = dense.DensePosterior(self.kernel, *seen)
         return self._posteriors[first]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from medgp.gp import Floats
+from medgp.model import Effects
 from medgp.monitor.clinical import Clinical
-from medgp.monitor.engines import Belief, Past
+from medgp.monitor.engines import Belief
 from medgp.records import Catalogue
 
 # A test is judged by what it says about an hour later, since one sample's own error is no gain.
@@ -17,11 +18,12 @@ _LATER_HOURS = 1.0
 
 
 class Explanation(NamedTuple):
-    """An estimate as the population's `baseline` plus a part from each earlier value.
+    """An estimate as the population's `baseline` plus a part from each value and treatment.
 
-    `parts` has `time, covariate, value, contribution, effect`, largest first. The contributions are
-    exact and sum to `total`, on the transformed scale. The effects share out `estimate − baseline`,
-    in clinical units, in the same proportions.
+    `parts` has `time, covariate, value, contribution, effect, treatment`, largest first. The
+    contributions are exact and sum to `total`, on the transformed scale. The effects share out
+    `estimate − baseline`, in clinical units, in the same proportions. Where `treatment` is true,
+    `covariate` is its kind, `time` its start, and `value` the dose as counted, about 1 for a bag.
     """
 
     estimate: float
@@ -31,19 +33,27 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    clinical: Clinical, belief: Belief, past: Past, time: float, covariate: int
+    clinical: Clinical, effects: Effects | None, belief: Belief, time: float, covariate: int
 ) -> Explanation:
-    point = np.array([time]), np.array([covariate])
+    point, (values, _, doses) = (np.array([time]), np.array([covariate])), belief.past
     total = float(belief.estimate(*point).mean[0])
     estimate, baseline = clinical.restore(*point, np.array([total, 0.0]))
-    contribution = belief.weights(time, covariate) * past.standardised(clinical.transform)[2]
+    names = [clinical.names[d] for d in values.covariate]
+    times, amounts, contribution = values.time, values.value, belief.contributions(time, covariate)
+    if effects:
+        bears = effects.affects[doses.kind, covariate]
+        names += [effects.kinds[kind] for kind in doses.kind[bears]]
+        times = np.append(times, doses.start[bears])
+        amounts = np.append(amounts, doses.amount[bears])
+        contribution = np.append(contribution, effects.parts(doses, *point)[0, bears])
     parts = pd.DataFrame(
         {
-            "time": past.time,
-            "covariate": clinical.names[past.covariate],
-            "value": past.value,
+            "time": times,
+            "covariate": pd.array(names, "str"),
+            "value": amounts,
             "contribution": contribution,
             "effect": contribution * ((estimate - baseline) / total if total else 0.0),
+            "treatment": np.arange(len(names)) >= len(values.time),
         }
     )
     parts = parts.sort_values("contribution", key=np.abs, ascending=False, ignore_index=True)

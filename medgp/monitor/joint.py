@@ -9,21 +9,18 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.special import gammaln, stdtr, stdtrit
 
 from medgp.errors import MedGPError
 from medgp.gp import Floats, Indices
-from medgp.model import FORECAST, Bands
+from medgp.model import FORECAST, Bands, Spread
 from medgp.monitor.clinical import Clinical
-from medgp.monitor.engines import Belief, Past
+from medgp.monitor.engines import Belief
 
 MOST_POINTS = 5_000
-_MOST_CHECKS = 48
-_CHECK_GAP_HOURS = (1.0, 12.0)
-_TAIL = 1e-14
-_PATHS = 2048
+TAIL = 1e-14
 
 
 class Joint:
@@ -32,72 +29,74 @@ class Joint:
     ) -> None:
         if len(time) > MOST_POINTS:
             raise MedGPError(f"at most {MOST_POINTS:,} points can be taken jointly; ask for fewer")
-        self._clinical, self._freedom = clinical, float(np.median(bands.freedom[FORECAST, 1]))
-        self._points = (
-            time,
-            covariate,
-            bands.spread(FORECAST, covariate, belief.estimate(time, covariate)),
-        )
-        covariance = belief.covariance(time, covariate)
-        sd = np.sqrt(np.maximum(np.diag(covariance), 1e-30))
-        correlation = np.clip(covariance / np.outer(sd, sd), -1, 1)
-        np.fill_diagonal(correlation, 1 + 1e-6)
-        self._factor = np.linalg.cholesky(correlation)
+        self._clinical, self._freedom = clinical, bands.typical_freedom
+        spread = bands.spread(FORECAST, covariate, belief.estimate(time, covariate))
+        self._points = time, covariate, spread
+        self._factor = correlation_factor(belief.covariance(time, covariate))
 
     def sample(self, size: int, seed: int) -> Floats:
         time, covariate, spread = self._points
         draws = self._factor @ _uncorrelated(len(time), size, self._freedom, seed)
-        levels = np.clip(stdtr(self._freedom, draws.T), _TAIL, 1 - _TAIL)
+        levels = np.clip(stdtr(self._freedom, draws.T), TAIL, 1 - TAIL)
         return self._clinical.restore(time, covariate, spread.quantile(levels))
 
+    def grades(self, limits: Floats, size: int) -> NDArray[np.int8]:
+        """(size, points): how many of each point's limits, (points, K), a fixed draw exceeds."""
+        draws = self._factor @ fixed_draws(len(self._factor), size, self._freedom)
+        ends = to_student(self._freedom, chance_below(self._clinical, *self._points, limits.T))
+        return (draws > ends[:, :, None]).sum(axis=0, dtype=np.int8).T
+
     def log_density(self, value: Floats) -> float:
+        """Σ log p_i(value_i) + log of the copula's density, t_ν(t; R) / Π t_ν(t_i)."""
         time, covariate, spread = self._points
         transform, nu, size = self._clinical.transform, self._freedom, len(time)
         own = spread.log_density(transform.standardise(time, covariate, value))
-        own += np.log(transform.slope(covariate, value))
-        t = self._to_student(value)
+        own += transform.log_slope(covariate, value)
+        t = stdtrit(nu, np.clip(self._clinical.level(*self._points, value), TAIL, 1 - TAIL))
         white = solve_triangular(self._factor, t, lower=True)
         together = gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi)
         together -= (nu + size) / 2 * np.log1p(white @ white / nu)
-        apart = stats.t.logpdf(t, nu) + np.log(np.diag(self._factor))
-        return float(own.sum() + together - apart.sum())
+        apart = Spread(*np.array([[0.0, 1.0, 1.0, nu, np.nan]]).T).log_density(t)
+        return float(own.sum() + together - (apart + np.log(np.diag(self._factor))).sum())
 
-    def chance_outside(self, low: float, high: float) -> float:
-        """That any of the measurements is below `low` or above `high`. The draws are fixed."""
-        size, nu = len(self._factor), self._freedom
-        floor, ceiling = (
-            np.full(size, end) if np.isinf(end) else self._to_student(end)
-            for end in np.array([low, high])
-        )
-        # No less than the likeliest single measurement, which is exact and resolves small chances.
-        single = min((stdtr(nu, floor) + stdtr(nu, -ceiling)).max(), 1.0)
-        if size == 1:
-            return float(single)
-        paths = (self._factor @ _fixed_draws(nu)[:size]).T
-        outside = [((p < floor) | (p > ceiling)).any(axis=1).mean() for p in (paths, -paths)]
-        return float(max(single, np.mean(outside)))
 
-    def _to_student(self, value: Floats) -> Floats:
-        levels = np.clip(self._clinical.level(*self._points, value), _TAIL, 1 - _TAIL)
-        return stdtrit(self._freedom, levels)
+def correlation_factor(covariance: Floats) -> Floats:
+    """The Cholesky factor of the correlations, for (..., P, P)."""
+    sd = np.sqrt(np.maximum(np.einsum("...ii->...i", covariance), 1e-30))
+    correlation = np.clip(covariance / (sd[..., None] * sd[..., None, :]), -1, 1)
+    np.einsum("...ii->...i", correlation)[:] = 1 + 1e-6
+    return np.linalg.cholesky(correlation)
+
+
+def chance_below(
+    clinical: Clinical, time: Floats, covariate: Indices, spread: Spread, limit: Floats
+) -> Floats:
+    """`Clinical.level`, for limits that may be infinite."""
+    finite = np.isfinite(limit)
+    level = clinical.level(time, covariate, spread, np.where(finite, limit, 1.0))
+    return np.where(finite, level, limit > 0)
+
+
+def to_student(freedom: float, level: Floats) -> Floats:
+    """The copula's quantiles. Most levels asked about are 0 or 1, which need no solving."""
+    ends, inside = np.where(level < 0.5, -np.inf, np.inf), np.abs(level - 0.5) < 0.5 - TAIL
+    ends[inside] = stdtrit(freedom, level[inside])
+    return ends
+
+
+def fixed_draws(points: int, size: int, freedom: float) -> Floats:
+    """(points, size): the same on every call, and a point's draws whatever follows it."""
+    return _kept_draws(1 << max(points - 1, 63).bit_length(), size, freedom)[:points]
+
+
+@lru_cache(maxsize=8)
+def _kept_draws(points: int, size: int, freedom: float) -> Floats:
+    half = _uncorrelated(points, (size + 1) // 2, freedom, seed=0)
+    return np.hstack([half, -half])[:, :size]
 
 
 def _uncorrelated(points: int, size: int, freedom: float, seed: int) -> Floats:
     """(points, size): multivariate Student-t draws."""
     rng = np.random.default_rng(seed)
-    return rng.standard_normal((points, size)) / np.sqrt(rng.chisquare(freedom, size) / freedom)
-
-
-@lru_cache(maxsize=8)
-def _fixed_draws(freedom: float) -> Floats:
-    return _uncorrelated(_MOST_CHECKS, _PATHS, freedom, seed=0)
-
-
-def check_times(past: Past, covariate: int, at: float, horizon: float) -> Floats:
-    """The supposed measurements: at the horizon, and before it at the covariate's recent pace."""
-    start = max(len(past.time) - 2000, 0)
-    gaps = np.diff(past.time[start:][past.covariate[start:] == covariate][-6:])
-    gap = np.clip(np.median(gaps) if len(gaps) else np.inf, *_CHECK_GAP_HOURS)
-    gap = max(gap, horizon / _MOST_CHECKS)
-    count = int(np.clip(np.ceil(horizon / gap - 1e-9), 1, _MOST_CHECKS))
-    return at + horizon - gap * np.arange(count)[::-1]
+    scale = np.sqrt(freedom / rng.chisquare(freedom, size))
+    return rng.standard_normal((points, size)) * scale

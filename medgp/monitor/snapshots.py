@@ -13,12 +13,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from medgp.gp import Floats, Indices
-from medgp.model import FORECAST, IMPUTED, Bands, Prior, Spread
-from medgp.monitor.engines import Belief, Past, engine_for
+from medgp.model import (
+    FORECAST,
+    IMPUTED,
+    NO_DOSES,
+    Bands,
+    Doses,
+    Estimate,
+    Intake,
+    Prior,
+    Spread,
+    Values,
+)
+from medgp.monitor.engines import Belief, KalmanEngine, Past, engine_for
 
 _RECENT_SNAPSHOTS = 4
-# The columns kept for each value: four of its own, then a `Spread` for each task.
-_TIME, _VALUE, _NOISE, _PREVIOUS, _SPREADS, _COLUMNS = 0, 1, 2, 3, 4, 12
+# The table has a column for each value. Its rows: what was given, and then what was computed.
+_GIVEN, _TIME, _VALUE, _CENSORED = slice(3), 0, 1, 2
+_PREVIOUS, _INTAKE, _FORECAST, _IMPUTED, _ROWS = 3, slice(4, 8), slice(8, 13), slice(13, 18), 18
+
+
+class Replayed(NamedTuple):
+    """For each value: the previous one of its covariate, both predictions, and if it was wild."""
+
+    previous: Floats
+    forecast: Spread
+    imputed: Spread
+    wild: Floats
 
 
 class Snapshot(NamedTuple):
@@ -31,14 +52,13 @@ class Snapshot(NamedTuple):
 class Snapshots:
     """Values are sorted by time and then covariate. A position `end` always closes a time."""
 
-    def __init__(
-        self, prior: Prior, update: bool, time: Floats, covariate: Indices, value: Floats
-    ) -> None:
+    def __init__(self, prior: Prior, update: bool, values: Values) -> None:
+        time, covariate, value, censored = values
         self.bands = prior.bands or Bands.student(len(prior.catalogue))
         self._engine = engine_for(prior, update)
         self._size, self._done = len(time), 0
-        self._covariate, self._table = covariate.copy(), np.zeros((_COLUMNS, len(time)))
-        self._table[:2] = time, value
+        self._covariate, self._table = covariate.copy(), np.zeros((_ROWS, len(time)))
+        self._table[_GIVEN], self._doses = (time, value, censored), NO_DOSES
         self._kept = {0: Snapshot(self._engine.start, np.full(len(prior.catalogue), np.nan))}
         self._recent: dict[int, Snapshot] = {}
         self._belief: tuple[float, Belief, Floats] | None = None
@@ -49,12 +69,14 @@ class Snapshots:
         return self._table[_TIME, : self._size]
 
     def count(self, until: float) -> int:
-        """How many values were known by a time."""
+        """How many values were drawn by a time."""
         return int(self.time.searchsorted(until, "right"))
 
-    def past(self, end: int) -> Past:
+    def past(self, end: int, at: float = np.inf) -> Past:
+        """The first `end` values, and the treatments begun by `at`."""
         rows = self._table[:, :end]
-        return Past(rows[_TIME], self._covariate[:end], rows[_VALUE], rows[_NOISE])
+        values = Values(rows[_TIME], self._covariate[:end], rows[_VALUE], rows[_CENSORED])
+        return Past(values, Intake(*rows[_INTAKE]), self._doses.until(at))
 
     def copy(self) -> Snapshots:
         with self._lock:
@@ -64,31 +86,52 @@ class Snapshots:
             twin._belief, twin._lock = None, threading.RLock()
             return twin
 
-    def put(self, time: float, covariate: int, value: float) -> None:
+    def put(self, time: float, covariate: int, value: float, censored: int) -> None:
         """Insert a value, or replace the one at that time."""
         with self._lock:
-            first, end, size = int(self.time.searchsorted(time)), self.count(time), self._size
-            at = first + int(self._covariate[first:end].searchsorted(covariate))
-            if at == end or self._covariate[at] != covariate:
+            (at, found), size = self._find(time, covariate), self._size
+            if not found:
                 if size == len(self._covariate):
                     self._covariate = np.pad(self._covariate, (0, size + 16))
                     self._table = np.pad(self._table, ((0, 0), (0, size + 16)))
-                self._covariate[at + 1 : size + 1] = self._covariate[at:size]
-                self._table[:2, at + 1 : size + 1] = self._table[:2, at:size]
-                self._size += 1
-            self._covariate[at], self._table[:2, at] = covariate, (time, value)
-            while next(reversed(self._kept)) > first:
-                self._kept.popitem()
-            self._recent = {n: kept for n, kept in self._recent.items() if n <= first}
-            self._done, self._belief = min(self._done, first), None
+                self._shift(at, 1)
+            self._covariate[at], self._table[_GIVEN, at] = covariate, (time, value, censored)
+            self._forget_from(time)
 
-    def replayed(self, end: int) -> tuple[Floats, Spread, Spread]:
-        """For the first `end` values: the previous one of its covariate, and both predictions."""
+    def drop(self, time: float, covariate: int) -> bool:
+        """Take a value out, and say whether there was one."""
+        with self._lock:
+            at, found = self._find(time, covariate)
+            if found:
+                self._shift(at + 1, -1)
+                self._forget_from(time)
+            return found
+
+    def treat(self, doses: Doses, changed_from: float) -> None:
+        with self._lock:
+            self._doses = doses
+            self._forget_from(changed_from)
+
+    def replayed(self, end: int, first: int = 0) -> Replayed:
+        """For the values at positions `first` to `end`."""
         with self._lock:
             if end > self._done:
                 self._snapshot(end)
-            rows = self._table[:, :end].copy()
-            return rows[_PREVIOUS], Spread(*rows[_SPREADS:-4]), Spread(*rows[-4:])
+            rows = self._table[:, first:end].copy()
+            spreads = Spread(*rows[_FORECAST]), Spread(*rows[_IMPUTED])
+            return Replayed(rows[_PREVIOUS], *spreads, Intake(*rows[_INTAKE]).wild)
+
+    def track(self, moments: Floats, codes: Indices) -> Estimate:
+        """These covariates at each of the sorted moments, from what was drawn by then."""
+        if isinstance(self._engine, KalmanEngine) and len(moments):
+            with self._lock:
+                done, past = self.count(moments[0]), self.past(self.count(moments[-1]))
+                stay, points = self._snapshot(done).state, grid(moments, codes)
+                later = past.values.since(done)
+                return self._engine.filter.estimate(stay, later, past.doses, *points)
+        parts = [Estimate.plain(np.empty(0), np.empty(0))]
+        parts += [self.belief(now)[0].estimate(np.full(len(codes), now), codes) for now in moments]
+        return Estimate._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def belief(self, at: float) -> tuple[Belief, Floats]:
         """What was known by a time, and each covariate's last value then."""
@@ -96,8 +139,27 @@ class Snapshots:
             if self._belief is None or self._belief[0] != at:
                 end = self.count(at)
                 state, last = self._snapshot(end)
-                self._belief = (at, self._engine.belief(state, self.past(end), at), last)
+                self._belief = (at, self._engine.belief(state, self.past(end, at), at), last)
             return self._belief[1:]
+
+    def _find(self, time: float, covariate: int) -> tuple[int, bool]:
+        """Where a value belongs, and whether one is there."""
+        first, end = int(self.time.searchsorted(time)), self.count(time)
+        at = first + int(self._covariate[first:end].searchsorted(covariate))
+        return at, at < end and bool(self._covariate[at] == covariate)
+
+    def _shift(self, first: int, by: int) -> None:
+        old, new = slice(first, self._size), slice(first + by, self._size + by)
+        self._covariate[new] = self._covariate[old]
+        self._table[_GIVEN, new] = self._table[_GIVEN, old]
+        self._size += by
+
+    def _forget_from(self, time: float) -> None:
+        first = int(self.time.searchsorted(time))
+        while next(reversed(self._kept)) > first:
+            self._kept.popitem()
+        self._recent = {n: kept for n, kept in self._recent.items() if n <= first}
+        self._done, self._belief = min(self._done, first), None
 
     def _snapshot(self, end: int) -> Snapshot:
         latest = next(n for n in reversed(self._kept) if n <= end)
@@ -126,6 +188,12 @@ class Snapshots:
             forecast = self.bands.spread(FORECAST, covariate, passage.forecast)
             imputed = self.bands.spread(IMPUTED, covariate, passage.imputed)
             new = max(self._done - done, 0)
-            rows[_NOISE:, new:] = np.array([passage.noise, previous, *forecast, *imputed])[:, new:]
+            computed = np.array([previous, *passage.intake, *forecast, *imputed])
+            rows[_PREVIOUS:, new:] = computed[:, new:]
             self._done = stop
         return Snapshot(state, np.array(last))
+
+
+def grid(times: Floats, codes: Indices) -> tuple[Floats, Indices]:
+    """Every covariate at each time."""
+    return times.repeat(len(codes)), np.tile(codes, len(times))

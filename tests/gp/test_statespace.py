@@ -15,13 +15,15 @@ from medgp.gp.markov import MarkovModel
 EXACT = {"rtol": 1e-8, "atol": 1e-8}
 
 
-def random_case(rng, envelopes, D, T, gaps=(0, 0, 0.01, 1, 7)):
+def random_case(rng, envelopes, D, T, gaps=(0, 0, 0.01, 1, 7), share_used=1.0):
     Q = len(envelopes)
+    # Some covariates take no part in some bases, so the filter carries no state for them there.
+    used = rng.random((Q, D)) < share_used
     kernel = Kernel.from_scales(
         envelopes,
         np.exp(rng.uniform(-2, 7, Q)),
-        A=rng.normal(0, 0.5, (Q, D, 2)),
-        lam=rng.uniform(0, 0.3, (Q, D)),
+        A=rng.normal(0, 0.5, (Q, D, 2)) * used[..., None],
+        lam=rng.uniform(0, 0.3, (Q, D)) * used,
         noise_variance=rng.uniform(0.01, 0.3, D),
         period_hours=rng.choice([np.inf, 11.0, 24.0], Q),
     )
@@ -33,7 +35,8 @@ def cases(draw):
     envelopes = draw(st.lists(st.sampled_from(list(MATERN_POLYNOMIALS)), min_size=1, max_size=3))
     gaps = draw(st.sampled_from([(0, 0, 0.01, 1, 7), (0,), (0.5, 8760)]))
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    return random_case(rng, envelopes, draw(st.integers(1, 4)), draw(st.integers(1, 40)), gaps)
+    D, T = draw(st.integers(1, 4)), draw(st.sampled_from([1, 2, 9, 40, 70]))
+    return random_case(rng, envelopes, D, T, gaps, draw(st.sampled_from([1.0, 0.6])))
 
 
 @given(cases())
@@ -66,16 +69,19 @@ def test_smoother_forecasts_and_weights_match_numpy(case):
         weights = np.linalg.solve(K, cross.T).T
         return weights, kernel.covariance(*points, *points) - weights @ cross.T
 
-    codes = rng.integers(kernel.n_covariates, size=6)
+    codes = rng.integers(kernel.n_covariates, size=60)
     history = statespace.History(model, time, covariate, value, noise)
-    anywhere = np.append(rng.uniform(time[0] - 9, time[-1] + 9, 5), time[0])
+    anywhere = np.append(rng.uniform(time[0] - 9, time[-1] + 9, 59), time[0])
     weights, joint = exact(anywhere, codes)
     assert_allclose(history.predict(anywhere, codes), [weights @ value, np.diag(joint)], **EXACT)
 
-    ahead = time[-1] + np.array([0, 0, 0.1, 3, 3, 50])
+    ahead, codes = time[-1] + np.array([0, 0, 0.1, 3, 3, 50]), codes[:6]
     weights, joint = exact(ahead, codes)
     outlook = statespace.Outlook(model, FilterRun(model, time, covariate, value).state)
-    assert_allclose(outlook.predict(ahead, codes), [weights @ value, np.diag(joint)], **EXACT)
+    assert_allclose(history.predict(ahead, codes), [weights @ value, np.diag(joint)], **EXACT)
+    alone = np.repeat(codes[:2, None], 6, axis=1)
+    expected = [exact(ahead, each)[1] for each in alone]
+    assert_allclose(outlook.covariance(np.tile(ahead, (2, 1)), alone), expected, **EXACT)
     assert_allclose(outlook.covariance(ahead, codes), joint, **EXACT)
     assert_allclose(history.weights(ahead[3], codes[3]), weights[3], **EXACT)
 
@@ -93,7 +99,7 @@ def test_robust_filter_derivatives_match_finite_differences():
         return FilterRun(model, time, covariate, value, robustness=robustness, reversible=True)
 
     def loss(name, change):
-        r = run(**{**inputs, name: inputs[name] + change})
+        r = run(**{**inputs, name: inputs[name] + change}).trace
         return np.sum(bars * [r.error, r.variance, r.forecast_error, r.forecast_variance])
 
     found = run(**inputs).derivatives(*bars)
@@ -108,9 +114,17 @@ def test_a_robust_run_equals_a_plain_one_with_its_effective_noise():
     kernel, *observed = random_case(np.random.default_rng(3), ["exponential", "matern32"], 3, 40)
     model = MarkovModel(kernel)
     robust = FilterRun(model, *observed, robustness=np.ones(3))
-    plain = FilterRun(model, *observed, noise=robust.effective_noise)
+    widened = 1 / robust.trace.precision - robust.trace.variance
+    plain = FilterRun(model, *observed, noise=model.noise[observed[1]] + widened)
     assert_allclose(robust.state.mean, plain.state.mean, **EXACT)
     assert not np.allclose(robust.state.mean, FilterRun(model, *observed).state.mean)
+
+
+def test_stays_filtered_in_one_run_do_not_meet():
+    kernel, *observed = random_case(np.random.default_rng(5), ["exponential", "matern32"], 3, 30)
+    model = MarkovModel(kernel)
+    twice = FilterRun(model, *(np.tile(x, 2) for x in observed), stay=np.repeat([0, 1], 30))
+    assert_allclose(twice.trace.error, np.tile(FilterRun(model, *observed).trace.error, 2), **EXACT)
 
 
 @given(cases(), st.sampled_from([0.0, 1.0, 1e9]), st.booleans())

@@ -2,29 +2,29 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from medgp.gp.kernel import Predictions
-from medgp.model.personalisation import Arrivals, Habits, Persistence
-from medgp.model.transform import Transform
+from medgp import Catalogue, Covariate, Kernel, Prior
+from medgp.model import NO_DOSES, NO_VALUES, Persistence, Provenance, StayFilter, Transform, Values
 
 
-def habits_after(values):
-    """The habits left by hourly values of one covariate, under a model that always predicts 0."""
-    T = len(values)
-    arrivals = Arrivals(
-        Habits.none(["Vitals"], Persistence(0.1, 4.0)),
-        np.arange(T) * 1.0,
-        np.zeros(T, int),
-        values,
-        np.zeros(T),
+def pull_after(values):
+    """After hourly values of one covariate, under a model that always predicts 0."""
+    prior = Prior(
+        Catalogue([Covariate("x")]),
+        Transform.z_score(np.zeros(1), np.ones(1)),
+        Kernel.from_scales(["exponential"], [1e-3], [[[0.0]]], [[0.5]], [0.5]),
+        Provenance("pooled"),
+        persistence=Persistence(0.1, 4.0),
     )
-    return arrivals.personalise(Predictions(*[np.zeros(T), np.ones(T)] * 2), learn=True)[2]
+    T, follower = len(values), StayFilter(prior)
+    given = Values(np.arange(T) * 1.0, np.zeros(T, int), values, np.zeros(T))
+    stay, _ = follower.advance(follower.empty, given)
+    return follower.estimate(stay, NO_VALUES, NO_DOSES, np.array([200.0]), np.array([0])).pull
 
 
 def test_the_last_value_pulls_only_where_it_has_been_informative():
     noise = np.random.default_rng(0).normal(size=200)
-    point = np.array([200.0]), np.array([0])
-    assert habits_after(0.2 * noise.cumsum()).pull(*point) > 0.7
-    assert abs(habits_after(noise).pull(*point)) < 0.2
+    assert pull_after(0.2 * noise.cumsum()) > 0.7
+    assert abs(pull_after(noise)) < 0.2
 
 
 @pytest.mark.parametrize("power", [-1.5, 0.0, 1e-9, 0.5, 1.0])
@@ -34,3 +34,14 @@ def test_the_warp_is_box_cox_and_inverts(power):
     box_cox = np.log(value / 2) if abs(power) < 1e-6 else ((value / 2) ** power - 1) / power
     assert_allclose(transform.warp(code, value), box_cox * 2 / 0.5)
     assert_allclose(transform.restore(time, code, transform.standardise(time, code, value)), value)
+
+
+@pytest.mark.parametrize(("floor", "far"), [(0.0, 60.0), (4.0, -56.0)])
+def test_past_the_knee_the_warp_is_straight_from_a_floor_or_a_ceiling(floor, far):
+    transform = Transform([2.0], [0.5], [-0.7], [floor], [[0.0] * 4], knee=0.5)
+    value, code = np.linspace(2, far, 400), np.zeros(400, int)
+    warped = transform.warp(code, value)
+    assert_allclose(transform.unwarp(code, warped), value)
+    assert_allclose(np.diff(warped[100:], 2), 0, atol=1e-12)
+    slope = (transform.warp(code, value + 1e-6) - warped) / 1e-6
+    assert_allclose(np.exp(transform.log_slope(code, value)), slope, rtol=1e-4)

@@ -33,7 +33,7 @@ def test_the_shipped_priors_have_every_covariate_and_credit_their_data():
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        (["version"], 2, "newer than this release"),
+        (["version"], 3, "newer than this release"),
         (["format"], "other", "not a MedGP prior"),
         (["kernel", "mu", 0], float("nan"), "non-finite"),
         (["kernel", "lam"], [[1.0]], "lam has shape"),

@@ -31,16 +31,17 @@ def prior(request):
     return medgp.load_prior(request.param)
 
 
-def rows(record):
+def rows(record, prior):
+    record = record.reindexed(prior.catalogue.names)
     return list(record.table()[["time", "covariate", "value"]].itertuples(index=False))
 
 
 @pytest.mark.parametrize("update", [True, False])
 def test_one_value_at_a_time_equals_the_whole_replay(prior, record, update, monkeypatch):
     whole = Monitor(prior, record, update)
-    monkeypatch.setattr(engines._KalmanEngine, "stride", 16)
+    monkeypatch.setattr(engines.KalmanEngine, "stride", 16)
     live = Monitor(prior, update=update)
-    for row in rows(record):
+    for row in rows(record, prior):
         live.add(*row)
         live.forecast(0, covariates="HR")
     assert_frame_equal(live.replay(), whole.replay(), rtol=1e-8)
@@ -48,8 +49,8 @@ def test_one_value_at_a_time_equals_the_whole_replay(prior, record, update, monk
 
 
 def test_late_and_corrected_values_end_as_if_they_came_in_order(prior, record, monkeypatch):
-    monkeypatch.setattr(engines._KalmanEngine, "stride", 16)
-    live, given = Monitor(prior), rows(record)
+    monkeypatch.setattr(engines.KalmanEngine, "stride", 16)
+    live, given = Monitor(prior), rows(record, prior)
     for n, i in enumerate(np.random.default_rng(0).permutation(len(given))):
         time, name, value = given[i]
         if n % 20 == 0:
@@ -99,6 +100,7 @@ def test_asking_ahead_gives_the_replayed_forecast(default, record):
 @pytest.mark.parametrize("update", [True, False])
 def test_a_paper_prior_follows_the_papers_procedure(ward, update):
     prior, record = medgp.load_prior("paper"), ward["SIM-03"].until(85)
+    record = record.reindexed(prior.catalogue.names)
     points = record.time, record.covariate
     standardised = prior.transform.standardise(*points, record.value)
     online = medgp.impute_online(prior.kernel, *points, standardised, update=update)
@@ -188,8 +190,8 @@ def test_medians_are_rounded_only_where_values_come_in_steps():
 
 
 def test_covariates_that_the_prior_lacks_are_named(default):
-    record = medgp.Record("x", ("HR", "Lactate"), [0, 0], [0, 1], [80, 2])
-    assert Monitor(default, record).unmodelled == ("Lactate",)
+    record = medgp.Record("x", ("HR", "Troponin"), [0, 0], [0, 1], [80, 2])
+    assert Monitor(default, record).unmodelled == ("Troponin",)
 
 
 @pytest.mark.parametrize(

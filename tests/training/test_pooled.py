@@ -8,7 +8,7 @@ import medgp
 from medgp import Catalogue, Cohort, Covariate, Kernel, MedGPError, Record
 from medgp.model.prior_file import prior_text
 from medgp.training.pooled import checkpoint
-from medgp.training.pooled.data import Pool
+from medgp.training.pooled.data import Draw, Pool
 from medgp.training.pooled.fit import train_pooled
 from medgp.training.pooled.loss import Task, shard_loss
 from medgp.training.pooled.parameters import start
@@ -25,7 +25,10 @@ TRUTH = Kernel.from_scales(
     period_hours=[np.inf, 24],
 )
 SMALL = Recipe(
-    bases=(Basis("exponential", 8, 0.5), Basis("exponential", 80, 0.3, 22.0)), steps=250, batch=8
+    bases=(Basis("exponential", 8, 0.5), Basis("exponential", 80, 0.3, 22.0)),
+    steps=250,
+    batch=8,
+    learn_scales=True,
 )
 
 
@@ -87,11 +90,12 @@ def test_adapting_leaves_an_unmeasured_covariate_as_it_was(fitted):
 @pytest.mark.parametrize("squared_error", [False, True])
 def test_the_gradient_matches_finite_differences(squared_error):
     rng, pool = np.random.default_rng(4), Pool([simulated(2, 5), simulated(1, 6)], CATALOGUE)
-    frame, p = start(pool, CATALOGUE, Recipe(squared_error=squared_error), None)
+    frame, p = start(pool, CATALOGUE, Recipe(squared_error=squared_error, learn_scales=True), None)
     p = {name: array + 0.1 * rng.normal(size=array.shape) for name, array in p.items()}
+    p["power"][0] = -0.7  # so that some values lie beyond the knee
 
     def loss(parameters):
-        return shard_loss(pool.stays, Task(frame, parameters, [(0, 0.5), (2, 0.5)]))
+        return shard_loss(pool.stays, Task(frame, parameters, [Draw(0, 0.5), Draw(2, 0.5)]))
 
     for name, gradient in loss(p)[1].items():
         step = 1e-6 * rng.normal(size=gradient.shape)

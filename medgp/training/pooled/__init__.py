@@ -1,5 +1,6 @@
 """Pooled training: one state-space prior fitted to all stays jointly."""
 
 from medgp.training.pooled.fit import train_pooled
+from medgp.training.pooled.recipe import Basis, Recipe
 
-__all__ = ["train_pooled"]
+__all__ = ["Basis", "Recipe", "train_pooled"]

@@ -1,4 +1,8 @@
-"""Fitting the bands to how the training stays' values really fell around their predictions."""
+"""Fitting the bands to how values really fell around their predictions.
+
+Each covariate's band gets its shape from all sources alike. It is then widened by the factor that
+bands fitted in the same way needed on people, and a source, that the model had not yet seen.
+"""
 
 from __future__ import annotations
 
@@ -7,99 +11,186 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import stdtrit
 
 from medgp.gp import Floats, Indices
-from medgp.model import BAND_LEVEL, Bands, Prior, Spread, StayFilter
-from medgp.training.pooled.data import Pool, Stay
+from medgp.model import BAND_LEVEL, FORECAST, LEVEL, NO_DOSES, Bands, Prior, Spread, StayFilter
+from medgp.training.pooled.data import Draw, Pool, Stay, deal
 from medgp.training.pooled.recipe import Recipe
 from medgp.training.workers import Held
 
-_FIRST_STAYS, _OTHER_STAYS = 1000, 300
-# Bands are for the first source above all; the others together count this much beside it.
-_OTHERS_SHARE = 0.25
+# Of each source, the most stays to replay for the bands, and for each side of the widening.
+_MOST_STAYS, _MOST_TRIAL_STAYS = 400, 150
+# For a covariate, no source counts for more than this many stays, or than the first one has.
+_SMALLEST_CAP = 100.0
 # How many stays' worth of evidence the starting bands are: a new prior's, and an adapted one's.
 _BASE_STAYS, _ADAPTED_BASE_STAYS = 3.0, 40.0
-_FIRST_SLOPES = np.array([0.5, 0.3, 0.2, 0.0, 0.0])
-# Volatility can only widen a band, and a band must still widen with the model's own sd.
-_SLOPE_BOUNDS = [*[(0.0, 1.5)] * 3, (-0.7, 0.7), (-0.5, 0.5)]
+# In the order of the bands' slopes. Volatility and a dose can only widen a band, and a band must
+# still widen with the model's own sd.
+_FIRST_SLOPES = np.array([0.5, 0.3, 0.2, 0.0, 0.0, 0.4, 0.0, 0.0])
+_SLOPE_BOUNDS = [*[(0.0, 1.5)] * 3, (-0.7, 0.7), (-0.5, 0.5), (0.0, 1.5), (-0.2, 0.3), (-0.4, 0.4)]
 _SLOPE_FREEDOM = 4.0
-_FREEDOMS = np.geomspace(1.5, 30.0, 16)
+_FREEDOMS = np.geomspace(1.5, 30.0, 16)[:, None]
+_ENDS = stdtrit(_FREEDOMS, BAND_LEVEL)
 _LEVELS = (np.arange(400) + 0.5) / 400
 _NARROWEST = 0.02
+# The belief in a lone wild value, and how many of them it takes to move it halfway.
+FIRST_BELIEF, _BELIEF_EVIDENCE = 0.6, 10
 
 
 class Residuals(NamedTuple):
-    """For T values: `error` (task, T) in the model's sds, and `design` (task, T, feature)."""
+    """For T values: `error` (T, task) in the model's sds, and `design` (T, task, slope).
+
+    After a wild value, `followed` is the share of the way that this one moved to it; else NaN.
+    """
 
     covariate: Indices
     seen: Indices
     source: Indices
     weight: Floats
+    followed: Floats
     error: Floats
     design: Floats
 
-
-def calibrate(prior: Prior, base: Bands | None, pool: Pool, held: Held, recipe: Recipe) -> Bands:
-    """Bands for a prior that has none yet. `base` is those of the prior it was adapted from."""
-    rng, chosen = np.random.default_rng(recipe.seed), []
-    for source in np.unique(pool.source):
-        stays = np.flatnonzero(pool.source == source)
-        size = min(len(stays), _OTHER_STAYS if source else _FIRST_STAYS)
-        chance = pool.weight[stays] / pool.weight[stays].sum()
-        chosen += [(stay, 0.0) for stay in np.sort(rng.choice(stays, size, False, chance))]
-    dealt = pool.deal(chosen, recipe.shards)
-    tasks = [(prior, [position for position, _ in part]) for part in dealt]
-    parts = [stay for shard in held.map(_shard_residuals, tasks) if shard for stay in shard]
-    if base:
-        return _fit_bands(parts, base, _ADAPTED_BASE_STAYS)
-    student = Bands.student(len(prior.catalogue), recipe.degrees_of_freedom)
-    return _fit_bands(parts, replace(student, slopes=student.slopes + _FIRST_SLOPES), _BASE_STAYS)
+    def where(self, chosen: NDArray[np.bool_] | Indices) -> Residuals:
+        return Residuals._make(column[chosen] for column in self)
 
 
-def _shard_residuals(shard: Sequence[Stay], task: tuple[Prior, list[int]]) -> list[Residuals]:
-    """Replay the stays at these positions. A stay counts once for each covariate."""
-    prior, positions = task
-    stay_filter, found = StayFilter(prior), []
-    for time, d, value, source in (shard[position] for position in positions):
-        *estimates, _ = stay_filter.advance(stay_filter.start, time, d, value)[1]
-        standardised, seen = prior.transform.standardise(time, d, value), estimates[0].seen
-        found.append(
-            Residuals(
-                d,
-                seen * 1,
-                np.full(len(d), source),
-                1 / np.where(seen, np.bincount(d)[d] - 1, 1),
-                np.array([(standardised - e.mean) / np.sqrt(e.variance) for e in estimates]),
-                np.array([e.design for e in estimates]),
-            )
+def calibrate(
+    prior: Prior, init: Prior | None, factor: Floats, pool: Pool, held: Held, recipe: Recipe
+) -> Prior:
+    """The prior with its bands, widened by each task's `factor`, and its belief in wild values."""
+    assert prior.safeguards
+    found = _residuals(prior, pool.weight, _MOST_STAYS, pool, held, recipe)
+    bands = _fit_bands(found, *_base(len(prior.catalogue), init, recipe))
+    wider = factor[:, None, None]
+    belief = prior.safeguards.belief.copy()
+    for d in np.unique(found.covariate[doubted := np.isfinite(found.followed)]):
+        shares = found.followed[doubted & (found.covariate == d)]
+        trust = len(shares) / (len(shares) + _BELIEF_EVIDENCE)
+        belief[d] += trust * (np.clip(np.median(shares), 0, 1) - belief[d])
+    return replace(
+        prior,
+        bands=replace(bands, below=bands.below * wider, above=bands.above * wider),
+        safeguards=replace(prior.safeguards, belief=belief),
+    )
+
+
+def widening(
+    prior: Prior, outside: NDArray[np.bool_], pool: Pool, held: Held, recipe: Recipe
+) -> Floats:
+    """For each task, what makes bands fitted to the other stays cover 95% of those `outside`.
+
+    Held-out people of a known source count as much, in all, as a source that is held out whole.
+    """
+    known, unseen = (
+        _residuals(prior, pool.weight * side, _MOST_TRIAL_STAYS, pool, held, recipe)
+        for side in (~outside, outside)
+    )
+    bands = _fit_bands(known, *_base(len(prior.catalogue), None, recipe))
+    unseen = unseen.where((unseen.seen > 0) & np.isnan(unseen.followed))
+    if not len(d := unseen.covariate):
+        return np.ones(2)
+    new_source = np.isin(unseen.source, known.source, invert=True) * 1
+    weight = unseen.weight / np.bincount(new_source, unseen.weight)[new_source]
+    factors = []
+    for task, error in enumerate(unseen.error.T):
+        base = np.where(error < 0, bands.below[task, 1, d], bands.above[task, 1, d])
+        end = base * stdtrit(bands.freedom[task, 1], BAND_LEVEL)[d]
+        reach = (
+            np.abs(error) / end / np.exp((unseen.design[:, task] * bands.slopes[task, d]).sum(1))
         )
+        factors.append(
+            np.quantile(reach, 2 * BAND_LEVEL - 1, weights=weight, method="inverted_cdf")
+        )
+    return np.maximum(factors, 1.0)
+
+
+def _base(size: int, init: Prior | None, recipe: Recipe) -> tuple[Bands, Floats]:
+    """The bands to start from, and for each covariate how many stays they count as."""
+    base, stays = Bands.student(size, recipe.degrees_of_freedom), np.full(size, _BASE_STAYS)
+    base.slopes[:] = _FIRST_SLOPES
+    if init and init.bands:
+        old = slice(len(init.catalogue))
+        base.slopes[:, old], stays[old] = init.bands.slopes, _ADAPTED_BASE_STAYS
+        for name in ("below", "above", "freedom"):
+            getattr(base, name)[..., old] = getattr(init.bands, name)
+    return base, stays
+
+
+def _residuals(
+    prior: Prior, weight: Floats, most: int, pool: Pool, held: Held, recipe: Recipe
+) -> Residuals:
+    """Replay up to `most` stays of each source, drawn by weight, and some again thinned."""
+    rng, draws = np.random.default_rng(recipe.seed), []
+    for source in np.unique(pool.source[weight > 0]):
+        stays = np.flatnonzero((pool.source == source) & (weight > 0))
+        chance = weight[stays] / weight[stays].sum()
+        for stay in np.sort(rng.choice(stays, min(len(stays), most), False, chance)):
+            draws.append(Draw(stay, rng.random() ** 2))
+            if rng.random() < 2 * recipe.thinned and pool.stays[stay].lab.any():
+                draws.append(Draw(stay, rng.random(), thinned=True))
+    tasks = [(prior, part) for part in deal(draws, recipe.shards)]
+    parts = [stay for shard in held.map(_shard_residuals, tasks) if shard for stay in shard]
+    return Residuals._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _shard_residuals(shard: Sequence[Stay], task: tuple[Prior, list[Draw]]) -> list[Residuals]:
+    """A stay counts once for each covariate."""
+    prior, draws = task
+    stay_filter, found = StayFilter(prior), []
+    for stay in (shard[draw.position].drawn(draw) for draw in draws):
+        time, d, value, censored = stay.values
+        doses = prior.effects.doses(stay.treatments) if prior.effects else NO_DOSES
+        *estimates, _ = stay_filter.advance(stay_filter.empty, stay.values, doses)[1]
+        miss = prior.transform.standardise(time, d, value) - [e.mean for e in estimates]
+        error = (miss / np.sqrt([e.variance for e in estimates])).T
+        features = np.stack([e.features for e in estimates], axis=1)
+        tilt = features[..., LEVEL] * np.sign(error)
+        forecast, seen = estimates[FORECAST], estimates[FORECAST].seen.astype(np.intp)
+        # The band is stretched from the filter's own forecast to the wild value.
+        reach = forecast.stretch_below + forecast.stretch_above
+        above_low = (miss[FORECAST] + forecast.stretch_below) / np.where(reach > 0, reach, np.nan)
+        rose = forecast.target - forecast.mean + stay_filter.effect(doses, time, d)[0] > 0
+        residuals = Residuals(
+            d,
+            seen,
+            np.full(len(d), stay.source),
+            1 / np.where(seen, np.bincount(d)[d] - 1, 1),
+            np.where(rose, above_low, 1 - above_low),
+            error,
+            np.concatenate([features, tilt[..., None]], axis=2),
+        )
+        found.append(residuals.where(censored == 0))
     return found
 
 
-def _fit_bands(parts: Sequence[Residuals], base: Bands, base_weight: float) -> Bands:
-    """`base` counts as `base_weight` stays, and fills any gap."""
-    columns = list(zip(*parts, strict=True))
-    covariate, seen, source, weight = map(np.concatenate, columns[:4])
-    error, design = (np.concatenate(column, axis=1) for column in columns[4:])
+def _fit_bands(found: Residuals, base: Bands, base_stays: Floats) -> Bands:
+    """`base` counts as some stays, and fills any gap."""
     slopes, shape = base.slopes.copy(), np.array([base.below, base.above, base.freedom])
-    for task, later, d in np.ndindex(base.below.shape):
-        own = (covariate == d) & (seen == later)
-        if not own.any():
+    ends = stdtrit(base.freedom, BAND_LEVEL)
+    kind = np.where(np.isnan(found.followed), 2 * found.covariate + found.seen, -1)
+    for d, later in np.ndindex(len(base_stays), 2):
+        own = found.where(np.flatnonzero(kind == 2 * d + later))
+        if not len(own.weight):
             continue
-        e, X, w = error[task, own], design[task, own], weight[own]
-        if (other := source[own] > source[own].min()).any():
-            w[other] *= min(1.0, _OTHERS_SHARE * w[~other].sum() / w[other].sum())
-        if later:
-            slopes[task, d] = _slopes(e, X, w, base.slopes[task, d], base_weight)
-        assumed = Spread(np.zeros(1), *shape[:, task, later, d]).quantile(_LEVELS)
-        # The base's widths went with the base's slopes.
-        assumed *= np.exp(np.average(X, 0, w) @ (base.slopes[task, d] - slopes[task, d]))
-        shape[:, task, later, d] = _shape(
-            np.append(e * np.exp(-X @ slopes[task, d]), assumed),
-            np.append(w, np.full(len(assumed), base_weight / len(assumed))),
-        )
+        totals = np.bincount(own.source, own.weight)
+        cap = max(totals[0], _SMALLEST_CAP)
+        w = own.weight * np.minimum(1, cap / totals[own.source])
+        for task in range(2):
+            e, X, at = own.error[:, task], own.design[:, task], (task, later, d)
+            if later:
+                slopes[task, d] = _slopes(e, X, w, base.slopes[task, d], base_stays[d])
+            below, above, freedom = shape[:, task, later, d]
+            assumed = Spread(np.zeros(1), below, above, freedom, ends[at]).quantile(_LEVELS)
+            # The base's widths went with the base's slopes.
+            assumed *= np.exp(np.average(X, 0, w) @ (base.slopes[task, d] - slopes[task, d]))
+            shape[:, task, later, d] = _shape(
+                np.append(e * np.exp(-X @ slopes[task, d]), assumed),
+                np.append(w, np.full(len(assumed), base_stays[d] / len(assumed))),
+            )
     return Bands(slopes, *shape)
 
 
@@ -115,7 +206,8 @@ def _slopes(error: Floats, design: Floats, weight: Floats, base: Floats, ridge: 
         slope = (weight * (1 - (nu + 1) * z2 / (nu + z2))) @ X
         return total + ridge / 2 * offset @ offset, slope + ridge * offset
 
-    return minimize(loss, centre, jac=True, bounds=[*_SLOPE_BOUNDS, (-5.0, 5.0)]).x[:-1]
+    bounds = [*_SLOPE_BOUNDS, (-5.0, 5.0)]
+    return minimize(loss, centre, jac=True, bounds=bounds, tol=1e-6).x[:-1]
 
 
 def _shape(error: Floats, weight: Floats) -> tuple[float, float, float]:
@@ -123,5 +215,8 @@ def _shape(error: Floats, weight: Floats) -> tuple[float, float, float]:
     levels = [1 - BAND_LEVEL, BAND_LEVEL]
     low, high = np.quantile(error, levels, weights=weight, method="inverted_cdf")
     reach = np.maximum([-low, high], _NARROWEST)
-    shapes = [(*(reach / stdtrit(freedom, BAND_LEVEL)), freedom) for freedom in _FREEDOMS]
-    return max(shapes, key=lambda shape: weight @ Spread(np.zeros(1), *shape).log_density(error))
+    widths = reach[:, None, None] / _ENDS
+    # Quantiles stand in for the errors, which makes the comparison cheap.
+    typical = np.quantile(error, _LEVELS, weights=weight, method="inverted_cdf")
+    best = Spread(np.zeros(1), *widths, _FREEDOMS, _ENDS).log_density(typical).sum(axis=1).argmax()
+    return widths[0, best, 0], widths[1, best, 0], _FREEDOMS[best, 0]

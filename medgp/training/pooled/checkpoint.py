@@ -45,7 +45,8 @@ class Checkpoint:
                 )
                 psi, delta, phi, tau = (saved[name] for name in _LAYERS)
                 sparsity = SparsePrior(psi, delta, phi, tau, start.sparsity.eta)
-                return Descent(int(saved["step"]), parameters, mean, square, sparsity)
+                step, widening = int(saved["step"]), saved["widening"]
+                return Descent(step, parameters, mean, square, sparsity, widening)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return start
 
@@ -56,7 +57,7 @@ class Checkpoint:
         arrays = {f"{g}.{name}": x for g in _GROUPS for name, x in getattr(state, g).items()}
         arrays |= {name: getattr(state.sparsity, name) for name in _LAYERS}
         content = io.BytesIO()
-        np.savez(content, step=state.step, **arrays)
+        np.savez(content, step=state.step, widening=state.widening, **arrays)
         atomic_write(self._path, content.getvalue(), private=True)
         self._saved_at = time.monotonic()
 

@@ -6,34 +6,62 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from medgp.gp import Floats, Indices
-from medgp.records import Catalogue, Cohort
+from medgp.model import Values
+from medgp.records import Catalogue, Cohort, Treatment
 
 # In one step a stay gives at most this many consecutive values of a covariate. Hourly vitals would
 # otherwise take nearly all the time, and the labs are what is scarce.
 WINDOW = 40
 _SMALLEST_CAP = 150.0
+_THINNED_GAP_HOURS = (24.0, 96.0)
+
+
+class Draw(NamedTuple):
+    """One use of a stay. `focus`, from 0 to 1, picks the window, or with `thinned` the draws."""
+
+    position: int
+    focus: float
+    thinned: bool = False
 
 
 class Stay(NamedTuple):
-    """Clinical values in time order, with no identifier. `source` is its cohort's position."""
+    """A stay with no identifier. `source` is its cohort's position; `lab` is for each value."""
 
-    time: Floats
-    covariate: Indices
-    value: Floats
+    values: Values
+    lab: NDArray[np.bool_]
+    treatments: tuple[Treatment, ...]
     source: int
+
+    def where(self, kept: NDArray[np.bool_]) -> Stay:
+        values = Values._make(column[kept] for column in self.values)
+        return self._replace(values=values, lab=self.lab[kept])
+
+    def drawn(self, draw: Draw) -> Stay:
+        if draw.thinned and self.lab.any():
+            return self.thinned(np.interp(draw.focus, (0, 1), _THINNED_GAP_HOURS))
+        return self.window(draw.focus)
 
     def window(self, focus: float) -> Stay:
         """Each covariate's `WINDOW` values nearest a point, given as a share of the stay."""
-        counts = np.bincount(self.covariate)
-        centre = int(focus * len(self.time))
-        kept = np.ones(len(self.time), dtype=bool)
-        for d in np.flatnonzero(counts > WINDOW):
-            own = np.flatnonzero(self.covariate == d)
-            start = np.clip(own.searchsorted(centre) - WINDOW // 2, 0, len(own) - WINDOW)
+        covariate = self.values.covariate
+        centre, kept = int(focus * len(covariate)), np.ones(len(covariate), dtype=bool)
+        for d in np.flatnonzero(np.bincount(covariate) > WINDOW):
+            own = np.flatnonzero(covariate == d)
+            start = min(max(own.searchsorted(centre) - WINDOW // 2, 0), len(own) - WINDOW)
             kept[own[:start]] = kept[own[start + WINDOW :]] = False
-        return Stay(self.time[kept], self.covariate[kept], self.value[kept], self.source)
+        return self.where(kept)
+
+    def thinned(self, gap_hours: float) -> Stay:
+        """Labs alone: each one's first value in every period of this length."""
+        time, covariate, _, _ = self.values
+        period = (time - time[self.lab][0]) // gap_hours
+        _, first = np.unique(covariate + period * (covariate.max() + 1), return_index=True)
+        kept = np.zeros(len(time), bool)
+        kept[first] = True
+        return self.where(kept & self.lab)
 
 
 class Pool:
@@ -44,41 +72,51 @@ class Pool:
     """
 
     def __init__(self, cohorts: Sequence[Cohort], catalogue: Catalogue) -> None:
-        records = (
-            (record.reindexed(catalogue.names), source)
-            for source, cohort in enumerate(cohorts)
-            for record in cohort.values()
-        )
-        self.stays = [Stay(r.time, r.covariate, r.value, source) for r, source in records if len(r)]
+        self.labs = np.array([entry.group not in ("Vitals", "Other") for entry in catalogue])
+        self.stays, people = [], []
+        for source, cohort in enumerate(cohorts):
+            for whole in cohort.values():
+                if len(r := whole.reindexed(catalogue.names)):
+                    values = Values(r.time, r.covariate, r.value, r.censored.astype(float))
+                    self.stays.append(Stay(values, self.labs[r.covariate], r.treatments, source))
+                    people.append(r.person_id)
+        self.person = np.unique(people, return_inverse=True)[1]
         self.source = np.array([stay.source for stay in self.stays])
         self.has = np.zeros((len(self.stays), len(catalogue)), dtype=bool)
         for row, stay in zip(self.has, self.stays, strict=True):
-            row[stay.covariate] = True
+            row[stay.values.covariate] = True
         self.source_has = np.array([self.has[self.source == s].any(0) for s in range(len(cohorts))])
         share = self.has.sum(axis=1) / self.source_has.sum(axis=1)[self.source]
         totals = np.bincount(self.source, share)
         self.weight = share * np.minimum(1, max(totals[0], _SMALLEST_CAP) / totals[self.source])
 
+    def held_out(self) -> NDArray[np.bool_]:
+        """Every fourth person, and the last source if the others have all of its covariates."""
+        last = self.source.max()
+        spare = last > 0 and self.source_has[:last].any(axis=0).all()
+        return (self.person % 4 == 3) | ((self.source == last) & spare)
+
     def sample(self, size: int) -> list[Stay]:
         """About this many stays, evenly by weight, with every covariate among them."""
-        chosen = self.draw((np.arange(size) + 0.5) / size)
+        chosen = at_shares(self.weight, (np.arange(size) + 0.5) / size)
         return [self.stays[i] for i in np.union1d(chosen, self.has.argmax(axis=0))]
-
-    def draw(self, shares: Floats) -> Indices:
-        """The stays at these shares of the total weight."""
-        cumulative = np.cumsum(self.weight)
-        return cumulative.searchsorted(shares * cumulative[-1])
 
     def shards(self, count: int) -> list[list[Stay]]:
         return [self.stays[shard::count] for shard in range(count)]
 
-    @staticmethod
-    def deal(draws: Iterable[tuple[int, float]], count: int) -> list[list[tuple[int, float]]]:
-        """Hand each (stay, number) to the stay's shard, as (position there, number)."""
-        dealt: list[list[tuple[int, float]]] = [[] for _ in range(count)]
-        for stay, number in draws:
-            dealt[stay % count].append((int(stay) // count, float(number)))
-        return dealt
+
+def deal(draws: Iterable[Draw], count: int) -> list[list[Draw]]:
+    """Hand each draw to its stay's shard, with the stay's position there."""
+    dealt: list[list[Draw]] = [[] for _ in range(count)]
+    for draw in draws:
+        dealt[draw.position % count].append(draw._replace(position=int(draw.position) // count))
+    return dealt
+
+
+def at_shares(weight: Floats, shares: Floats) -> Indices:
+    """The stays at these shares of the total weight."""
+    cumulative = np.cumsum(weight)
+    return cumulative.searchsorted(shares * cumulative[-1], "right")
 
 
 def previous_position(covariate: Indices) -> Indices:

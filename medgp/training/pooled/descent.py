@@ -10,11 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from medgp.training.pooled.data import Pool
+from medgp.gp import Floats, MarkovModel
+from medgp.training.pooled.data import Draw, Pool, at_shares, deal
 from medgp.training.pooled.loss import Task, shard_loss
 from medgp.training.pooled.parameters import Frame, Parameters
-from medgp.training.pooled.recipe import Recipe
 from medgp.training.sparse_prior import SparsePrior
 from medgp.training.workers import Held
 
@@ -34,9 +35,11 @@ _RATES = {
 _MOMENTUM, _MEMORY = 0.85, 0.98
 _WARM_UP_STEPS = 10
 _SPARSE_FROM = 0.3
+# A covariate leaves a basis that has less than this share of its variance, and of its change over
+# its usual gap and over half a day, for each state that it takes there. A basis keeps a few.
+_PRUNE_FROM, _PRUNE_EVERY, _LEAST_SHARE, _FEWEST_IN_BASIS = 0.15, 10, 0.025, 3
 # Adapting puts a Gaussian prior around each starting value, with an sd of this many full steps.
 _ADAPTING_SD_IN_STEPS = 2.0
-# A lower power sends the upper end of a band to the covariate's limit too readily.
 _POWERS = (-0.7, 2.0)
 
 
@@ -49,65 +52,62 @@ class Descent:
     mean: Parameters
     square: Parameters
     sparsity: SparsePrior
+    widening: Floats  # For each task, what bands needed on the held-out stays; NaN until measured.
 
     @classmethod
     def start(cls, parameters: Parameters, eta: float) -> Descent:
         zeros = {name: np.zeros_like(array) for name, array in parameters.items()}
-        return cls(0, parameters, zeros, zeros, SparsePrior.start(parameters["A"].shape, eta))
+        sparsity = SparsePrior.start(parameters["A"].shape, eta)
+        return cls(0, parameters, zeros, zeros, sparsity, np.full(2, np.nan))
 
 
 def descend(
-    state: Descent, frame: Frame, anchor: Parameters | None, pool: Pool, held: Held
+    state: Descent, until: int, frame: Frame, pool: Pool, weight: Floats, held: Held
 ) -> Iterator[Descent]:
-    """Take the remaining steps, yielding the state after each. `anchor` is a prior being adapted.
+    """Take steps on stays with these weights, yielding the state after each.
 
     Draws depend on the seed and the step alone, so the result is the same on any workers, and
     after a resume.
     """
-    recipe, rates = frame.recipe, _rates(frame, anchor, pool)
-    while state.step < recipe.steps:
-        offsets, focus = np.random.default_rng([recipe.seed, state.step]).random((2, recipe.batch))
-        stays = pool.draw((np.arange(recipe.batch) + offsets) / recipe.batch)
-        dealt = pool.deal(zip(stays, focus, strict=True), recipe.shards)
+    recipe, rates = frame.recipe, _rates(frame, pool)
+    while state.step < until:
+        rng = np.random.default_rng([recipe.seed, state.step])
+        offsets, focus, view = rng.random((3, recipe.batch))
+        stays = at_shares(weight, (np.arange(recipe.batch) + offsets) / recipe.batch)
+        dealt = deal(map(Draw, stays, focus, view < recipe.thinned), recipe.shards)
         tasks = [Task(frame, state.parameters, draws) if draws else None for draws in dealt]
         parts = [result[1] for result in held.map(shard_loss, tasks) if result]
-        whole = pool.weight.sum() / recipe.batch
+        whole = weight.sum() / recipe.batch
         gradient = {name: whole * np.sum([part[name] for part in parts], axis=0) for name in rates}
-        state = _step(state, gradient, rates, anchor, recipe)
+        state = _step(state, gradient, rates, frame)
         yield state
 
 
-def _rates(frame: Frame, anchor: Parameters | None, pool: Pool) -> Parameters:
+def _rates(frame: Frame, pool: Pool) -> Parameters:
     """Step sizes, zero for what is held fixed."""
     recipe = frame.recipe
     # For each covariate, the first source that has it is the one that the prior describes.
     adjusted = pool.source_has.cumsum(axis=0) > 1
     free = {
-        "A": anchor["A"] != 0 if anchor else True,
+        "A": (frame.first["A"] != 0) | ~frame.inherited[:, None] if frame.adapting else True,
         "power": frame.transform.power != 1,
         "trend": [True, *[recipe.trend] * 3],
         "log_robustness": recipe.robust,
         "level_slope": recipe.level_noise,
         "log_v": recipe.learn_scales,
         "log_mu": recipe.learn_scales,
-        "source_offset": adjusted,
+        "source_offset": adjusted & recipe.offsets,
         "source_log_noise": adjusted,
     }
     return {name: rate * np.asarray(free.get(name, True)) for name, rate in _RATES.items()}
 
 
-def _step(
-    state: Descent,
-    gradient: Parameters,
-    rates: Parameters,
-    anchor: Parameters | None,
-    recipe: Recipe,
-) -> Descent:
+def _step(state: Descent, gradient: Parameters, rates: Parameters, frame: Frame) -> Descent:
     """Adam, with a warm-up and then a linear fall to zero."""
-    step, old = state.step + 1, state.parameters
+    step, old, recipe = state.step + 1, state.parameters, frame.recipe
     done = state.step / recipe.steps
     schedule = min(step / _WARM_UP_STEPS, 1.0, 1.5 * (1 - done))
-    new, mean, square, reach = {}, {}, {}, {}
+    new, mean, square, reach = dict(old), dict(state.mean), dict(state.square), {}
     for name, slope in gradient.items():
         mean[name] = _MOMENTUM * state.mean[name] + (1 - _MOMENTUM) * slope
         square[name] = _MEMORY * state.square[name] + (1 - _MEMORY) * slope**2
@@ -117,13 +117,33 @@ def _step(
     new["power"] = np.clip(new["power"], *_POWERS)
     new["level_slope"] = np.clip(new["level_slope"], -3, 3)
     sparsity = state.sparsity
-    if anchor:
+    if frame.adapting:
         for name, rate in _RATES.items():
             hold = reach[name] / (_ADAPTING_SD_IN_STEPS * rate) ** 2
-            new[name] = anchor[name] + (new[name] - anchor[name]) / (1 + hold)
+            if name not in ("log_v", "log_mu"):
+                hold = hold * (
+                    frame.inherited[:, None] if name in ("A", "trend") else frame.inherited
+                )
+            new[name] = frame.first[name] + (new[name] - frame.first[name]) / (1 + hold)
     elif recipe.sparse and done >= _SPARSE_FROM:
         # The exact minimiser of the step's quadratic plus a² / 2ψ, which stays stable as ψ → 0.
         new["A"] *= sparsity.psi / (sparsity.psi + reach["A"] + 1e-300)
         sparsity = sparsity.updated(new["A"])
         new["A"] *= sparsity.free
+    if recipe.sparse and done >= _PRUNE_FROM and step % _PRUNE_EVERY == 0:
+        new["used"] = new["used"] * (_worth_keeping(new, frame) | frame.inherited)
+    new["A"] = new["A"] * new["used"][:, :, None]
     return replace(state, step=step, parameters=new, mean=mean, square=square, sparsity=sparsity)
+
+
+def _worth_keeping(parameters: Parameters, frame: Frame) -> NDArray[np.bool_]:
+    """(Q, D): where a basis matters to a covariate. The filter carries no state for the rest."""
+    kernel = frame.kernel(parameters)
+    variance = np.einsum("qdd->qd", kernel.B)
+    # Half the variance of the change over a lag is B_q[d, d] · (1 − k_q(lag)).
+    lags = np.array([frame.usual_gap, np.full_like(frame.usual_gap, 12.0)])
+    parts = np.concatenate([variance[:, None], variance[:, None] * (1 - kernel.basis(lags))], 1)
+    share = (parts / (parts.sum(axis=0) + kernel.noise_variance)).max(axis=1)
+    states = np.diff(MarkovModel(kernel).heads)[:, None]
+    rank = np.argsort(np.argsort(-share, axis=1), axis=1)
+    return (share > _LEAST_SHARE * states) | (rank < _FEWEST_IN_BASIS) | (share == share.max(0))

@@ -11,18 +11,24 @@ import numpy as np
 
 from medgp.cache import CacheFolder, cache_dir
 from medgp.errors import MedGPError
-from medgp.model import Noise, Prior, Provenance, TrainingSource, joint_catalogue
-from medgp.records import Catalogue, Cohort
-from medgp.training.pooled.calibration import calibrate
+from medgp.gp import Floats
+from medgp.model import Noise, Prior, Provenance, Safeguards, TrainingSource, joint_catalogue
+from medgp.records import Catalogue, Cohort, default_catalogue
+from medgp.training.pooled.calibration import FIRST_BELIEF, calibrate, widening
 from medgp.training.pooled.checkpoint import Checkpoint
 from medgp.training.pooled.data import Pool
 from medgp.training.pooled.descent import Descent, descend
+from medgp.training.pooled.effects import fit_effects
 from medgp.training.pooled.parameters import start
 from medgp.training.pooled.recipe import ADAPTING_STEPS, RECIPES, Recipe
 from medgp.training.workers import Workers, open_workers
 
 # A step reads at least one stay in this many of the first source, so a large one is not wasted.
 _LARGEST_SAMPLING = 400
+_FEWEST_HELD_OUT = 25
+# These move in steps, which a Gaussian process follows no better than the last value does. They
+# are trained only when the covariates were chosen, and not just the default catalogue's.
+_STEPWISE = {"GCS", "FiO2"}
 
 
 def train_pooled(
@@ -40,11 +46,11 @@ def train_pooled(
     """Fit a prior to the first cohort, with help from the others.
 
     Cohorts may have different covariates; the prior has each one that occurs. Every further cohort
-    gets its own offsets and noise in training, and counts for no more than the first.
+    gets its own noise in training, and counts for no more than the first.
 
     Args:
         init: a pooled prior to adapt. Its covariates and zeros stay, and it holds the rest back
-            as far as a small cohort needs.
+            as far as a small cohort needs. Covariates that it lacks are added.
         loss: the forecasts' error to minimise: "absolute" aims at the median, "squared" the mean.
         cache: where the run is kept, for resuming. None is the user's cache; False keeps nothing.
         progress: called with the steps done and the total.
@@ -53,11 +59,11 @@ def train_pooled(
     if loss not in RECIPES:
         raise MedGPError(f"unknown loss {loss!r}; use {' or '.join(RECIPES)}")
     recipe = recipe or RECIPES[loss]
+    catalogue = _catalogue(cohorts, init)
     if steps is None:
-        steps = ADAPTING_STEPS if init else recipe.steps
+        steps = ADAPTING_STEPS if init and len(init.catalogue) == len(catalogue) else recipe.steps
     if steps < 1:
         raise MedGPError(f"steps must be at least 1, not {steps}")
-    catalogue = _catalogue(cohorts, init)
     pool = Pool(cohorts, catalogue)
     batch = max(recipe.batch, len(cohorts[0]) // _LARGEST_SAMPLING)
     recipe = replace(recipe, steps=steps, seed=seed, batch=min(batch, len(pool.stays)))
@@ -70,25 +76,50 @@ def train_pooled(
     report = progress or (lambda done, total: None)
     report(state.step, steps)
 
-    with nullcontext(workers) if workers else open_workers() as where:
-        held = where.hold(pool.shards(recipe.shards))
-        for state in descend(state, frame, parameters if init else None, pool, held):  # noqa: B020
+    def take_steps(state: Descent, until: int, weight: Floats) -> Descent:
+        for state in descend(state, until, frame, pool, weight, held):  # noqa: B020
             if checkpoint:
                 checkpoint.save_if_due(state)
             report(state.step, steps)
+        return state
+
+    def prior_at(state: Descent) -> Prior:
         p = state.parameters
-        prior = Prior(
+        belief = np.full(len(catalogue), FIRST_BELIEF)
+        if init and init.safeguards:
+            belief[frame.inherited] = init.safeguards.belief
+        guards = Safeguards(
+            recipe.wild_sds, belief, recipe.calming_hours, recipe.anchor * pool.labs
+        )
+        return Prior(
             catalogue,
             frame.transform_of(p),
             frame.kernel(p),
-            _provenance(cohorts, recipe, init),
+            Provenance("pooled"),
             noise=Noise(p["level_slope"], np.exp(p["log_robustness"])),
             persistence=recipe.persistence,
+            safeguards=guards,
         )
-        bands = calibrate(prior, init.bands if init else None, pool, held, recipe)
+
+    with nullcontext(workers) if workers else open_workers() as where:
+        held = where.hold(pool.shards(recipe.shards))
+        # Some stays sit out the first half, to show how much wider bands must be for strangers.
+        outside = pool.held_out()
+        if (
+            recipe.hold_out
+            and not init
+            and outside.sum() >= _FEWEST_HELD_OUT
+            and np.isnan(state.widening).all()
+        ):
+            state = take_steps(state, steps // 2, pool.weight * ~outside)
+            state = replace(state, widening=widening(prior_at(state), outside, pool, held, recipe))
+        state = take_steps(state, steps, pool.weight)
+        effects = fit_effects(pool, catalogue, frame, state.parameters, init)
+        prior = replace(prior_at(state), effects=effects)
+        prior = calibrate(prior, init, np.nan_to_num(state.widening, nan=1.0), pool, held, recipe)
     if checkpoint:
         checkpoint.delete()
-    return replace(prior, bands=bands)
+    return replace(prior, provenance=_provenance(cohorts, recipe, init, prior, state.widening))
 
 
 def _catalogue(cohorts: Sequence[Cohort], init: Prior | None) -> Catalogue:
@@ -101,21 +132,28 @@ def _catalogue(cohorts: Sequence[Cohort], init: Prior | None) -> Catalogue:
     }
     if not measured:
         raise MedGPError("there are no stays to train on; check the source and the selection")
+    joint = joint_catalogue([init.catalogue, *catalogues] if init else catalogues)
+    if set(default_catalogue().names) <= set(joint.names):
+        measured = measured - _STEPWISE or measured
     if init is None:
-        joint = joint_catalogue(catalogues)
         return Catalogue(entry for entry in joint if entry.name in measured)
     if not init.kernel.is_markov:
         raise MedGPError("only a pooled prior can be adapted; this one has the paper's kernel")
     if measured.isdisjoint(init.catalogue.names):
         raise MedGPError("these stays have none of the covariates of the prior to adapt")
-    return joint_catalogue([init.catalogue, *catalogues]).subset(init.catalogue.names)
+    return Catalogue(entry for entry in joint if entry.name in {*measured, *init.catalogue.names})
 
 
-def _provenance(cohorts: Sequence[Cohort], recipe: Recipe, init: Prior | None) -> Provenance:
+def _provenance(
+    cohorts: Sequence[Cohort], recipe: Recipe, init: Prior | None, prior: Prior, widened: Floats
+) -> Provenance:
     settings = {name: value for name, value in asdict(recipe).items() if np.isscalar(value)}
     sources = tuple(map(TrainingSource.of, cohorts))
-    if init is None:
-        return Provenance("pooled", sources, settings)
-    settings = {name: settings[name] for name in ("steps", "batch", "seed")}
-    settings["adapted_from"] = init.provenance.name or "an unnamed prior"
-    return Provenance("pooled", sources + init.provenance.sources, settings)
+    if init:
+        settings = {name: settings[name] for name in ("steps", "batch", "seed")}
+        settings["adapted_from"] = init.provenance.name or "an unnamed prior"
+        sources += init.provenance.sources
+    elif not np.isnan(widened).any():
+        settings["forecast_widening"], settings["imputed_widening"] = widened.round(3).tolist()
+    settings["treatments"] = ", ".join(prior.effects.kinds) if prior.effects else ""
+    return Provenance("pooled", sources, settings)

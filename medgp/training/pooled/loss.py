@@ -2,19 +2,24 @@
 
 Each value adds a Student-t loss given everything before it, which fits the covariances without
 chasing outliers, and the absolute error of its forecast in clinical units, which is what a user
-sees. Weights make a stay count about once for each covariate, however long it is.
+sees. Weights make a stay count about once for each covariate, however long it is:
+
+    loss = Σ weight · [½ log s + (ν + 1)/2 · log(1 + e² / νs) − log warp′(y) + c · |forecast − y|]
+
+A name that ends in `_bar` is the loss's derivative in that quantity.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from medgp.gp import FilterRun, Floats, Indices, MarkovModel
-from medgp.model import Transform, trend_terms
-from medgp.training.pooled.data import Stay, previous_position
+from medgp.model import Values, trend_terms
+from medgp.training.pooled.data import Draw, Stay, previous_position
 from medgp.training.pooled.parameters import Frame, Parameters
 
 # n values of a covariate in one stay together weigh n · k / (n + k).
@@ -26,79 +31,111 @@ _FIRST_WEIGHT = 0.3
 _SMOOTHING = 0.1
 # A miss of this many typical changes counts as wild.
 _WILD = 20.0
+_POWER_STEP = 1e-5
 
 
 class Task(NamedTuple):
-    """One shard's part of a step: its stays to use, as (position, focus of the window)."""
+    """One shard's part of a step."""
 
     frame: Frame
     parameters: Parameters
-    draws: list[tuple[int, float]]
+    draws: list[Draw]
+
+
+class Batch(NamedTuple):
+    """Stays one after another. `previous` is the position of the covariate's last value, or −1."""
+
+    values: Values
+    stay: Indices
+    source: Indices
+    previous: Indices
+    weight: Floats
+
+    @classmethod
+    def of(cls, stays: Sequence[Stay]) -> Batch:
+        values = Values._make(map(np.concatenate, zip(*(s.values for s in stays), strict=True)))
+        stay = np.repeat(np.arange(len(stays)), [len(s.lab) for s in stays])
+        series = values.covariate + stay * (values.covariate.max() + 1)
+        previous = previous_position(series)
+        weight = _HALF_WEIGHT_COUNT / (np.bincount(series)[series] + _HALF_WEIGHT_COUNT)
+        # A result such as ">150" informs the filter here, but is no target.
+        weight *= np.where(previous < 0, _FIRST_WEIGHT, 1.0) * (values.censored == 0)
+        return cls(values, stay, np.array([s.source for s in stays])[stay], previous, weight)
 
 
 def shard_loss(shard: Sequence[Stay], task: Task) -> tuple[float, Parameters]:
-    frame, p, draws = task
-    total, gradient = 0.0, {name: np.zeros_like(array) for name, array in p.items()}
-    for source in sorted({shard[position].source for position, _ in draws}):
-        model, transform = MarkovModel(frame.kernel(p, source)), frame.transform_of(p, source)
-        for position, focus in draws:
-            if shard[position].source == source:
-                stay = shard[position].window(focus)
-                total += _add_stay(stay, model, transform, task, gradient)
-    return total, gradient
+    batch = Batch.of([shard[draw.position].drawn(draw) for draw in task.draws])
+    return batch_loss(batch, task.frame, task.parameters)[:2]
 
 
-def _add_stay(
-    stay: Stay, model: MarkovModel, transform: Transform, task: Task, gradient: Parameters
-) -> float:
-    time, d, value, source = stay
-    recipe, kernel = task.frame.recipe, model.kernel
-    robustness = np.exp(task.parameters["log_robustness"])
-    warped = transform.warp(d, value)
-    standardised = warped - transform.mean(time, d)
-    previous = previous_position(d)
+def batch_loss(
+    batch: Batch, frame: Frame, p: Parameters, effect: Floats | float = 0.0
+) -> tuple[float, Parameters, Floats]:
+    """The loss, its gradient, and its derivative in each value's mean, to which `effect` adds."""
+    (time, d, value, _), stay, source, previous, weight = batch
+    recipe, transform, kernel = frame.recipe, frame.transform_of(p), frame.kernel(p)
+    model, robustness = MarkovModel(kernel), np.exp(p["log_robustness"])
+    warped, terms = transform.warp(d, value), trend_terms(time)
+    mean = (p["trend"][d] * terms).sum(axis=1) + p["source_offset"][source, d] + effect
     level = np.append(transform.level(d, value), 0.0)[previous]
-    noise = model.noise[d] * np.exp(task.parameters["level_slope"][d] * level)
+    noise = model.noise[d] * np.exp(p["level_slope"][d] * level + p["source_log_noise"][source, d])
     run = FilterRun(
-        model, time, d, standardised, noise=noise, robustness=robustness, reversible=True
+        model,
+        time,
+        d,
+        warped - mean,
+        noise=noise,
+        robustness=robustness,
+        stay=stay,
+        reversible=True,
     )
-    weight = _HALF_WEIGHT_COUNT / (np.bincount(d)[d] + _HALF_WEIGHT_COUNT)
-    weight = np.where(previous < 0, _FIRST_WEIGHT, 1.0) * weight
 
-    nu, e, s = recipe.degrees_of_freedom, run.error, run.variance
+    nu, e, s = recipe.degrees_of_freedom, run.trace.error, run.trace.variance
     loss = weight @ (
-        0.5 * np.log(s)
-        + (nu + 1) / 2 * np.log1p(e**2 / (nu * s))
-        - np.log(transform.slope(d, value))
+        0.5 * np.log(s) + (nu + 1) / 2 * np.log1p(e**2 / (nu * s)) - transform.log_slope(d, value)
     )
     error_bar = weight * (nu + 1) * e / (nu * s + e**2)
     variance_bar = (weight - error_bar * e) / (2 * s)
-    power_bar = -weight * transform.log_ratio(d, value)
 
-    forecast = transform.unwarp(d, warped - run.forecast_error)
-    miss_loss, forecast_bar = _forecast_loss(forecast - value, d, task.frame)
+    forecast = transform.unwarp(d, warped - run.trace.forecast_error)
+    miss_loss, forecast_bar = _forecast_loss(forecast - value, d, frame)
     scored = recipe.forecast_weight * weight * (previous >= 0)
     loss += scored @ miss_loss
-    warped_bar = scored * forecast_bar / transform.slope(d, forecast)
+    warped_bar = scored * forecast_bar * np.exp(-transform.log_slope(d, forecast))
+    found = run.derivatives(error_bar, variance_bar, -warped_bar, scales=recipe.learn_scales)
 
-    found = run.derivatives(error_bar, variance_bar, forecast_error=-warped_bar)
-    power_bar += (found.value + warped_bar) * transform.power_slope(d, value)
-    power_bar -= warped_bar * transform.power_slope(d, forecast)
-    member: Floats = (d == np.arange(kernel.n_covariates)[:, None]).astype(float)
-    trend_bar = -(member * found.value) @ trend_terms(time)
-    noise_bar = member @ (found.noise * noise)
-    gradient["level_slope"] += member @ (found.noise * noise * level)
-    gradient["A"] += found.kernel.A
-    gradient["log_lam"] += found.kernel.lam * kernel.lam
-    gradient["log_v"] += found.kernel.v * kernel.v
-    gradient["log_mu"] += found.kernel.mu * kernel.mu
-    gradient["log_noise"] += noise_bar
-    gradient["log_robustness"] += found.robustness * robustness
-    gradient["power"] += member @ power_bar
-    gradient["trend"] += trend_bar
-    gradient["source_offset"][source] += trend_bar[:, 0]
-    gradient["source_log_noise"][source] += noise_bar
-    return float(loss)
+    def through_power(step: float) -> Floats:
+        """The terms of the loss that a power changes, to first order."""
+        moved = replace(transform, power=transform.power + step * (transform.power != 1))
+        return (
+            (found.value + warped_bar) * moved.warp(d, value)
+            - warped_bar * moved.warp(d, forecast)
+            - weight * moved.log_slope(d, value)
+        )
+
+    def by_covariate(terms: Floats) -> Floats:
+        return np.bincount(d, terms, len(robustness)).astype(float)
+
+    def by_source(terms: Floats) -> Floats:
+        shape = p["source_log_noise"].shape
+        return np.bincount(source * shape[1] + d, terms, shape[0] * shape[1]).reshape(shape)
+
+    power_bar = (through_power(_POWER_STEP) - through_power(-_POWER_STEP)) / (2 * _POWER_STEP)
+    mean_bar, noise_bar = -found.value, found.noise * noise
+    gradient = {
+        "A": found.kernel.A,
+        "log_lam": found.kernel.lam * kernel.lam,
+        "log_v": found.kernel.v * kernel.v,
+        "log_mu": found.kernel.mu * kernel.mu,
+        "log_noise": by_covariate(noise_bar),
+        "level_slope": by_covariate(noise_bar * level),
+        "log_robustness": found.robustness * robustness,
+        "power": by_covariate(power_bar),
+        "trend": np.column_stack([by_covariate(mean_bar * term) for term in terms.T]),
+        "source_offset": by_source(mean_bar),
+        "source_log_noise": by_source(noise_bar),
+    }
+    return float(loss), gradient, mean_bar
 
 
 def _forecast_loss(miss: Floats, d: Indices, frame: Frame) -> tuple[Floats, Floats]:

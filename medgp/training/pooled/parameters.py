@@ -7,136 +7,178 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from medgp.gp import Floats, Kernel
 from medgp.model import TREND_HOURS, Noise, Prior, Transform
-from medgp.records import Catalogue
+from medgp.records import Catalogue, Covariate
 from medgp.training.pooled.data import Pool, Stay, previous_position
-from medgp.training.pooled.recipe import Recipe
+from medgp.training.pooled.recipe import Basis, Recipe
 
-# Arrays by name. `source_offset` and `source_log_noise` have a row for each source.
+# Arrays by name. `source_offset` and `source_log_noise` have a row for each source, and
+# `used`, (Q, D), is 1 where a covariate takes part in a basis.
 Parameters = dict[str, Floats]
 
 # Bases shorter than this start from how covariates change together; the rest, from their levels.
 _CHANGE_HOURS = 200.0
-_SAMPLE = 1500
+_SAMPLE = 1000
+_CEILING_SDS = 2.0
+_KNEE = 0.5
 _SMALLEST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """What stays fixed in training. `typical_change`, (D,), is the last value's usual error."""
+    """What stays fixed in training.
+
+    Attributes:
+        typical_change, usual_gap: (D,) the last value's usual error, and the hours since it.
+        inherited: (D,) which covariates come from a prior that is being adapted.
+        first: the parameters at the start.
+    """
 
     envelope: tuple[str, ...]
     periodic: Floats
     transform: Transform
     typical_change: Floats
+    usual_gap: Floats
+    inherited: NDArray[np.bool_]
+    first: Parameters
     recipe: Recipe
 
-    def kernel(self, p: Parameters, source: int | None = None) -> Kernel:
-        log_noise = p["log_noise"] + (0 if source is None else p["source_log_noise"][source])
-        mu = self.periodic * np.exp(p["log_mu"])
-        return Kernel(
-            self.envelope, mu, np.exp(p["log_v"]), p["A"], np.exp(p["log_lam"]), np.exp(log_noise)
-        )
+    @property
+    def adapting(self) -> bool:
+        return bool(self.inherited.any())
 
-    def transform_of(self, p: Parameters, source: int | None = None) -> Transform:
-        trend = p["trend"].copy()
-        if source is not None:
-            trend[:, 0] += p["source_offset"][source]
-        return replace(self.transform, power=p["power"], trend=trend)
+    def kernel(self, p: Parameters) -> Kernel:
+        mu, lam = self.periodic * np.exp(p["log_mu"]), np.exp(p["log_lam"]) * p["used"]
+        return Kernel(self.envelope, mu, np.exp(p["log_v"]), p["A"], lam, np.exp(p["log_noise"]))
+
+    def transform_of(self, p: Parameters) -> Transform:
+        return replace(self.transform, power=p["power"], trend=p["trend"])
 
 
 def start(
     pool: Pool, catalogue: Catalogue, recipe: Recipe, init: Prior | None
 ) -> tuple[Frame, Parameters]:
-    """Start from `init`, or else from the moments of a sample of the stays."""
-    D = len(catalogue)
+    """Start from the moments of a sample of the stays, and from `init` for its covariates."""
+    D, old = len(catalogue), len(init.catalogue) if init else 0
     table = _table(pool.sample(_SAMPLE))
+    new = table[table.covariate >= old].assign(covariate=lambda rows: rows.covariate - old)
+    transforms, kernels = ([init.transform], [init.kernel]) if init else ([], [])
+    if old < D:
+        bases = _bases_of(init.kernel) if init else recipe.bases
+        transforms.append(_first_transform(new, list(catalogue)[old:], recipe.warp))
+        kernels.append(_first_kernel(new, transforms[-1], bases, recipe.rank))
+    arrays = ("centre", "scale", "power", "floor", "trend")
+    joined = {name: np.concatenate([getattr(t, name) for t in transforms]) for name in arrays}
+    transform, kernel = Transform(**joined, knee=_KNEE), _side_by_side(kernels)
     noise = Noise(np.zeros(D), np.full(D, 0.02 if recipe.robust else 0.0))
-    if init is None:
-        transform = _first_transform(table, catalogue, recipe.warp)
-        kernel = _first_kernel(table, transform, recipe)
-    else:
-        transform, kernel = init.transform, init.kernel
-        noise = init.noise or noise
+    if init and init.noise:
+        noise.level_slope[:old], noise.robustness[:old] = (
+            init.noise.level_slope,
+            init.noise.robustness,
+        )
+
     change = (table.value - table.previous).abs().groupby([table.covariate, table.stay]).mean()
     typical = change.groupby(level=0).mean().reindex(range(D)).to_numpy()
-    typical = np.fmax(typical, 0.05 * transform.scale)
-    periodic = (kernel.mu > 0).astype(float)
+    gap = table.gap.groupby(table.covariate).median().reindex(range(D)).fillna(12.0).to_numpy()
     positive = {
         "lam": kernel.lam,
         "noise": kernel.noise_variance,
         "mu": kernel.mu,
         "robustness": noise.robustness,
     }
-    return Frame(kernel.envelope, periodic, transform, typical, recipe), {
+    first = {
         **{f"log_{name}": np.log(np.maximum(x, _SMALLEST)) for name, x in positive.items()},
         "log_v": np.log(kernel.v),
         "A": kernel.A.copy(),
+        "used": (np.einsum("qdd->qd", kernel.B) > 0).astype(float),
         "power": transform.power.copy(),
         "trend": transform.trend.copy(),
-        "level_slope": noise.level_slope.copy(),
+        "level_slope": noise.level_slope,
         "source_offset": np.zeros(pool.source_has.shape),
         "source_log_noise": np.zeros(pool.source_has.shape),
     }
+    periodic, typical = (kernel.mu > 0).astype(float), np.fmax(typical, 0.05 * transform.scale)
+    inherited = np.arange(D) < old
+    return Frame(
+        kernel.envelope, periodic, transform, typical, gap, inherited, first, recipe
+    ), first
 
 
 def _table(stays: Sequence[Stay]) -> pd.DataFrame:
-    windows = [stay.window(0.5) for stay in stays]
-    columns = {
-        "stay": np.repeat(np.arange(len(windows)), [len(w.time) for w in windows]),
-        "time": np.concatenate([w.time for w in windows]),
-        "covariate": np.concatenate([w.covariate for w in windows]),
-        "value": np.concatenate([w.value for w in windows]),
-        "previous": np.concatenate(
-            [np.append(w.value, np.nan)[previous_position(w.covariate)] for w in windows]
-        ),
-    }
+    windows = [stay.window(0.5).values for stay in stays]
+    time, covariate, value, _ = map(np.concatenate, zip(*windows, strict=True))
+    stay = np.repeat(np.arange(len(windows)), [len(window.time) for window in windows])
+    previous = previous_position(covariate + stay * (covariate.max() + 1))
+    columns = {"stay": stay, "time": time, "covariate": covariate, "value": value}
+    columns["previous"] = np.append(value, np.nan)[previous]
+    columns["gap"] = time - np.append(time, np.nan)[previous]
     return pd.DataFrame(columns)
 
 
-def _first_transform(table: pd.DataFrame, catalogue: Catalogue, warp: bool) -> Transform:
-    """Logs where a covariate has a lower limit, and z-scores elsewhere."""
+def _first_transform(table: pd.DataFrame, covariates: Sequence[Covariate], warp: bool) -> Transform:
+    """Logs of the distance from a lower limit, or from a near ceiling; z-scores elsewhere."""
     values = table.value.groupby(table.covariate)
     centre, spread = np.array([values.median(), values.std(ddof=0)])
     spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.maximum(0.1 * np.abs(centre), 1))
-    lowest = np.array([covariate.limits[0] for covariate in catalogue])
+    lowest, highest = np.array([covariate.limits for covariate in covariates]).T
     bounded = np.isfinite(lowest) & warp
     floor = np.where(lowest > 0, 0.0, lowest - 0.2 * spread)
+    ceiling = highest - centre < np.minimum(_CEILING_SDS * spread, centre - lowest)
+    floor = np.where(ceiling, highest + spread, floor)
     floor = np.where(bounded, floor, centre - np.maximum(spread, np.abs(centre)))
     trend = np.zeros((len(centre), len(TREND_HOURS) + 1))
     rough = Transform(centre, spread, np.where(bounded, 0.0, 1.0), floor, trend)
     warped = pd.Series(rough.warp(table.covariate.to_numpy(), table.value.to_numpy()))
-    sd = warped.groupby(table.covariate).std(ddof=0).to_numpy(np.float64)
+    sd = warped.groupby(table.covariate.to_numpy()).std(ddof=0).to_numpy(np.float64)
     return replace(rough, scale=spread * np.where(sd > 1e-9, sd, 1.0))
 
 
-def _first_kernel(table: pd.DataFrame, transform: Transform, recipe: Recipe) -> Kernel:
+def _bases_of(kernel: Kernel) -> list[Basis]:
+    """A prior's bases, each with its mean share of the variance."""
+    variance = np.einsum("qdd->q", kernel.B)
+    shares = np.maximum(variance / variance.sum(), 0.01)
+    return list(map(Basis, kernel.envelope, kernel.length_scale_hours, shares, kernel.period_hours))
+
+
+def _side_by_side(kernels: Sequence[Kernel]) -> Kernel:
+    """Kernels with the same bases, for different covariates that start out independent."""
+    return replace(
+        kernels[0],
+        A=np.array([block_diag(*parts) for parts in zip(*(k.A for k in kernels), strict=True)]),
+        lam=np.hstack([kernel.lam for kernel in kernels]),
+        noise_variance=np.hstack([kernel.noise_variance for kernel in kernels]),
+    )
+
+
+def _first_kernel(
+    table: pd.DataFrame, transform: Transform, bases: Sequence[Basis], rank: int
+) -> Kernel:
     D, code = len(transform.centre), table.covariate.to_numpy()
     level = transform.warp(code, table.value.to_numpy())
     change = level - transform.warp(code, table.previous.to_numpy())
     wide = table.assign(level=level, change=change).pivot(
         index=["stay", "time"], columns="covariate", values=["level", "change"]
     )
-    rank = min(recipe.rank, D)
-    factors = {part: _factors(pd.DataFrame(wide[part]), rank) for part in ("level", "change")}
+    factors = {
+        part: _factors(pd.DataFrame(wide[part]), min(rank, D)) for part in ("level", "change")
+    }
     # A covariate that barely moves from one value to the next starts with little in short bases.
     moving = np.clip(np.nan_to_num(wide["change"].var().to_numpy(), nan=0.5), 0.02, 1.0)
-    shares = np.array([b.share * (2 * moving) ** (b.length_scale_hours < 24) for b in recipe.bases])
+    shares = np.array([b.share * (2 * moving) ** (b.length_scale_hours < 24) for b in bases])
     A = np.array(
-        [
-            factors["change" if b.length_scale_hours < _CHANGE_HOURS else "level"]
-            for b in recipe.bases
-        ]
+        [factors["change" if b.length_scale_hours < _CHANGE_HOURS else "level"] for b in bases]
     )
     return Kernel.from_scales(
-        [basis.envelope for basis in recipe.bases],
-        [basis.length_scale_hours for basis in recipe.bases],
+        [basis.envelope for basis in bases],
+        [basis.length_scale_hours for basis in bases],
         A=A * np.sqrt(shares)[:, :, None],
         lam=shares * np.maximum(1 - (A**2).sum(axis=2), 0.02),
         noise_variance=0.03 * moving,
-        period_hours=[basis.period_hours for basis in recipe.bases],
+        period_hours=[basis.period_hours for basis in bases],
     )
 
 

@@ -19,11 +19,11 @@ class Basis(NamedTuple):
 
 # The shortest basis is the error shared by the values from one blood sample.
 BASES = (
-    Basis("exponential", 0.15, 0.05),
-    Basis("exponential", 5.0, 0.1),
-    Basis("exponential", 50.0, 0.2),
-    Basis("exponential", 3000.0, 0.4),
-    Basis("matern32", 100.0, 0.2),
+    Basis("exponential", 0.7, 0.05),
+    Basis("exponential", 7.0, 0.1),
+    Basis("exponential", 80.0, 0.2),
+    Basis("exponential", 5000.0, 0.4),
+    Basis("matern32", 140.0, 0.2),
     Basis("exponential", 60.0, 0.01, period_hours=24.0),
 )
 ADAPTING_STEPS = 100
@@ -32,7 +32,7 @@ ADAPTING_STEPS = 100
 @dataclass(frozen=True)
 class Recipe:
     bases: tuple[Basis, ...] = BASES
-    rank: int = 16
+    rank: int = 20
     steps: int = 400
     batch: int = 24
     seed: int = 0
@@ -44,10 +44,18 @@ class Recipe:
     persistence: Persistence = Persistence(start=0.2, evidence=4.0)
     sparse: bool = True
     eta: float = 0.01
+    # The share of stays that a step sees as a general ward would chart them: labs, days apart.
+    thinned: float = 0.15
+    wild_sds: float = 4.5
+    calming_hours: float = 96.0
+    anchor: float = 0.0
+    treatments: bool = True
+    hold_out: bool = True
+    offsets: bool = False
     warp: bool = True
     trend: bool = True
     robust: bool = True
-    learn_scales: bool = True
+    learn_scales: bool = False
     level_noise: bool = True
 
     @property

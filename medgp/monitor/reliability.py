@@ -1,0 +1,70 @@
+"""When a forecast should not be trusted.
+
+A patient who dies has no next value, so the training data cannot speak for a collapse: the model
+would forecast a recovery. These rules name the situations that it was not taught.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from medgp.gp import Floats
+from medgp.model import Prior, Spread, Values
+
+_VITALS = "Vitals"
+# The three pressures fall together, so they count as one sign.
+_SAME_SIGN = {"DBP": "SBP", "MAP": "SBP"}
+# In the population's standard deviations, on the warped scale.
+_BEYOND_SDS, _FAR_SDS, _SUDDEN_SDS = 4.0, 2.5, 2.0
+# Vitals this close to the latest one describe the same moment.
+_TOGETHER_HOURS = 2.0
+_BASELINE_HOURS = 24.0
+# Older values are not looked at, so that the cost does not grow with the stay.
+RECENT_VALUES = 2000
+
+
+def unreliable(
+    prior: Prior, values: Values, forecast: Spread, extremes: Iterable[tuple[float, str]]
+) -> dict[str, str]:
+    """Reasons by covariate, from the values so far, their forecasts and the extreme vitals."""
+    names, (time, covariate, value, _) = prior.catalogue.names, values
+    warped = prior.transform.warp(covariate, value)
+    miss = warped - prior.transform.mean(time, covariate) - forecast.median
+    outside = np.sign(miss) * (np.abs(miss) > forecast.end * forecast.width(miss))
+    vital = {entry.name for entry in prior.catalogue if entry.group == _VITALS}
+    reasons, latest, failing = {}, {}, []
+    for d in np.unique(covariate):
+        rows, name = np.flatnonzero(covariate == d), names[d]
+        last, latest[name] = warped[rows[-1]], time[rows[-1]]
+        if abs(last) > _BEYOND_SDS:
+            reasons[name] = f"{name} is beyond what the model can follow"
+        elif abs(last) > 1 and outside[rows[-2:]].sum() == 2 * np.sign(last):
+            way = "rising" if last > 0 else "falling"
+            reasons[name] = f"{name} keeps {way} faster than the model expects"
+        if name in vital and _suddenly_far(time[rows], warped[rows]):
+            failing.append(name)
+    charted = {name: when for when, name in sorted(extremes) if when >= latest.get(name, -np.inf)}
+    latest |= charted
+    now = max((latest[name] for name in latest if name in vital or name in charted), default=0.0)
+    extreme = {name: f"{name} was charted beyond what the model can follow" for name in charted}
+    reasons |= {name: reason for name, reason in extreme.items() if name in names}
+
+    failing = [name for name in failing if latest[name] >= now - _TOGETHER_HOURS]
+    if len({_SAME_SIGN.get(name, name) for name in failing}) > 1:
+        listed = f"{', '.join(failing[:-1])} and {failing[-1]}"
+        return dict.fromkeys(names, f"{listed} have changed abruptly together, as in a collapse")
+    for name, reason in extreme.items():
+        if latest[name] >= now - _TOGETHER_HOURS:
+            return dict.fromkeys(names, reason) | reasons
+    return reasons
+
+
+def _suddenly_far(time: Floats, warped: Floats) -> bool:
+    """Whether the last value is far from the population, and from the patient's last day."""
+    if abs(warped[-1]) <= _FAR_SDS:
+        return False
+    earlier = warped[min(time.searchsorted(time[-1] - _BASELINE_HOURS), len(time) - 2) : -1]
+    baseline = np.median(earlier) if len(earlier) else 0.0
+    return bool(abs(warped[-1]) > _BEYOND_SDS or abs(warped[-1] - baseline) > _SUDDEN_SDS)
