@@ -14,7 +14,7 @@ from medgp.records import Catalogue
 
 
 class Cause(NamedTuple):
-    """One panel's values at one time, and their summed effect in clinical units."""
+    """One panel's values at one time and their summed effect, or a treatment with no `values`."""
 
     label: str
     time: float
@@ -25,15 +25,20 @@ class Cause(NamedTuple):
 def causes(explanation: Explanation, catalogue: Catalogue, name: str, count: int) -> list[Cause]:
     """The draws that moved the estimate of `name` most, greatest first."""
     parts = explanation.parts
-    panel = parts["covariate"].map({c.name: c.panel or c.name for c in catalogue}).rename("panel")
+    panels = parts["covariate"].map({c.name: c.panel or c.name for c in catalogue})
+    panel = panels.mask(parts["treatment"], parts["covariate"]).rename("panel")
     effects = parts["effect"].groupby([parts["time"], panel]).sum()
     found = []
     for time, drawn in effects.abs().nlargest(count).index:
         rows = parts[(parts["time"] == time) & (panel == drawn)]
+        effect = float(rows["effect"].sum())
+        if rows["treatment"].all():
+            found.append(Cause(f"Given: {drawn}", time, effect, ()))
+            continue
         values = tuple(map(Result, rows["time"], rows["covariate"], rows["value"]))
         own = [value for value in values if value.name == name or len(values) == 1]
         label = own[0].text(catalogue) if own else drawn
         if own and len(values) > 1:
             label += " and its panel"
-        found.append(Cause(label, time, float(rows["effect"].sum()), values))
+        found.append(Cause(label, time, effect, values))
     return found

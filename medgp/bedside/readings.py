@@ -1,7 +1,8 @@
-"""What was measured, judged against reference ranges and critical limits. No model is involved."""
+"""One covariate as it stands at a moment: its latest value, that value's age, and its trend."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medgp.bedside import wording
-from medgp.records import Catalogue, Covariate, Record
+from medgp.records import Catalogue, Covariate
 
 Limits = tuple[float | None, float | None]
 
@@ -42,41 +43,48 @@ def with_limits(catalogue: Catalogue, limits: Mapping[str, Limits]) -> Catalogue
     )
 
 
-def unmodelled(record: Record, catalogue: Catalogue) -> list[str]:
-    """The covariates that the record holds and the catalogue lacks."""
-    held = (record.covariates[index] for index in np.unique(record.covariate))
-    return [name for name in held if name not in catalogue]
-
-
-def flags(record: Record, catalogue: Catalogue) -> NDArray[np.int_]:
-    """(T,) ±2 beyond a critical limit, ±1 outside the reference range, otherwise 0.
-
-    A result's own reference range overrides the catalogue's. `record` is indexed like `catalogue`.
-    """
-    reference = np.array([c.reference or (None, None) for c in catalogue], float)[record.covariate]
-    reference = np.where(np.isnan(record.reference), reference, record.reference)
-    critical = np.array([c.critical for c in catalogue], float)[record.covariate]
-    # A result such as ">150" lies just beyond the number that stands for it.
-    value = np.nextafter(record.value, record.value + record.censored)
-    beyond = [value < critical[:, 0], value > critical[:, 1]]
-    outside = [value < reference[:, 0], value > reference[:, 1]]
-    return np.select(beyond + outside, [-2, 2, -1, 1])
-
-
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One covariate's results up to some moment. `flag`, `censored` and `age` are the latest's."""
+    """One covariate's results up to the time `at`, in the units shown.
+
+    Attributes:
+        flags: each result's, as in `Flowsheet`.
+        censored: the latest result's.
+        standard: what multiplies a value to give the shipped catalogue's unit, in which clinical
+            scores are defined; NaN if nothing does.
+    """
 
     covariate: Covariate
     times: NDArray[np.float64]
     values: NDArray[np.float64]
-    flag: int
+    flags: NDArray[np.int_]
     censored: int
-    age: float
+    at: float
+    standard: float
+
+    @property
+    def time(self) -> float:
+        return float(self.times[-1])
 
     @property
     def value(self) -> float:
         return float(self.values[-1])
+
+    @property
+    def flag(self) -> int:
+        return int(self.flags[-1])
+
+    @property
+    def critical(self) -> bool:
+        return abs(self.flag) == 2
+
+    @property
+    def age(self) -> float:
+        return self.at - self.time
+
+    def since(self, hours: float) -> int:
+        """The position of the first result in the last so many hours, or else of the latest."""
+        return min(int(self.times.searchsorted(self.at - hours, "right")), len(self.times) - 1)
 
     @property
     def current(self) -> bool:
@@ -89,6 +97,11 @@ class Reading:
     @property
     def text(self) -> str:
         return wording.exact(self.covariate, self.value, self.censored)
+
+    @property
+    def result(self) -> str:
+        """Such as "Potassium 5.4 mEq/L"."""
+        return f"{wording.title(self.covariate)} {wording.with_unit(self.covariate, self.text)}"
 
     @property
     def trend(self) -> str:
@@ -113,35 +126,22 @@ class Reading:
         low, high = self.covariate.reference or (self.value, self.value)
         return max(low - self.value, self.value - high, 0.0) / self._width()
 
+    @property
+    def excess(self) -> float:
+        """How far beyond its critical limit, over that limit's own distance from normal."""
+        high = self.flag > 0
+        if not self.critical or (limit := self.covariate.critical[high]) is None:
+            return 0.0
+        gap = abs(limit - self.covariate.reference[high]) if self.covariate.reference else math.inf
+        return abs(self.value - limit) / ((gap if gap < math.inf else abs(limit)) or 1)
+
     def _width(self) -> float:
         low, high = self.covariate.reference or (-np.inf, np.inf)
         return high - low if np.isfinite(high - low) else abs(self.value) or 1.0
 
     def __str__(self) -> str:
         """Such as "Potassium 5.4 mEq/L and rising"."""
-        words = f"{wording.title(self.covariate)} {wording.with_unit(self.covariate, self.text)}"
-        return f"{words} and {trend}" if (trend := self.trend) else words
-
-
-def latest(record: Record, catalogue: Catalogue, at: float) -> dict[str, Reading]:
-    """A reading for each of the catalogue's covariates that had been measured by `at`."""
-    record = record.reindexed(catalogue.names)
-    flagged = flags(record, catalogue)
-    known = record.covariate[: np.searchsorted(record.time, at, side="right")]
-    readings = {}
-    for index, covariate in enumerate(catalogue):
-        (rows,) = (known == index).nonzero()
-        if len(rows):
-            last = rows[-1]
-            readings[covariate.name] = Reading(
-                covariate,
-                record.time[rows],
-                record.value[rows],
-                flag=int(flagged[last]),
-                censored=int(record.censored[last]),
-                age=at - float(record.time[last]),
-            )
-    return readings
+        return f"{self.result} and {trend}" if (trend := self.trend) else self.result
 
 
 def grouped(catalogue: Catalogue) -> dict[str, list[str]]:

@@ -1,9 +1,9 @@
-"""One stay under review: surprises, a running score, risks, and the estimates to export."""
+"""One stay under review: all that a page or a report says of it, in the reader's units."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,60 +11,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from medgp.bedside import readings, wording
-from medgp.bedside.readings import Reading
+from medgp.bedside import crossings, outcomes, triage
+from medgp.bedside.concerns import look_ahead
+from medgp.bedside.display import DEFAULT_DISPLAY, Display, clock_time
+from medgp.bedside.flowsheet import Errors, Flowsheet
+from medgp.bedside.readings import Reading, Result
+from medgp.bedside.revisions import catch_up, without
+from medgp.bedside.running_score import Score, running_totals
+from medgp.bedside.what_if import tried_record
 from medgp.gp import Floats
-from medgp.monitor import Monitor
+from medgp.model import catalogue_for
+from medgp.monitor import Explanation, Monitor
 from medgp.records import Catalogue, Record
 
 # A value is a surprise when its forecast gave less than this chance to one so high, or so low.
 SURPRISE_LEVEL = 0.005
 FORECAST_POINTS = 24
-
-
-@dataclass(frozen=True)
-class Risk:
-    """The chance that a measurement within the horizon is on the far `side` of a critical limit."""
-
-    reading: Reading
-    side: str
-    limit: float
-    horizon: float
-    probability: float
-
-    @property
-    def event(self) -> str:
-        """Such as "above 6.0"."""
-        return f"{self.side} {wording.exact(self.reading.covariate, self.limit)}"
-
-    def __str__(self) -> str:
-        chance = wording.chance(self.probability)
-        return f"{self.reading}: {chance} chance {self.event} within {self.horizon:g} h"
-
-
-def risks(monitor: Monitor, measured: Iterable[Reading], at: float, horizon: float) -> list[Risk]:
-    """The risk at each critical limit of the measured covariates, highest first."""
-    found = []
-    for reading in measured:
-        name = reading.covariate.name
-        low, high = reading.covariate.critical
-        if low is not None:
-            below = monitor.risk(name, below=low, horizon=horizon, at=at)
-            found.append(Risk(reading, "below", low, horizon, below))
-        if high is not None:
-            above = monitor.risk(name, above=high, horizon=horizon, at=at)
-            found.append(Risk(reading, "above", high, horizon, above))
-    return sorted(found, key=lambda risk: -risk.probability)
-
-
-def surprising(replayed: pd.DataFrame) -> pd.Series:
-    """Which rows of a replay are surprises. A first value has no forecast of its own to miss."""
-    likely = replayed["forecast_level"].between(SURPRISE_LEVEL, 1 - SURPRISE_LEVEL)
-    return ~likely & ~_within_band(replayed) & replayed["previous"].notna()
-
-
-def _within_band(replayed: pd.DataFrame) -> pd.Series:
-    return replayed["value"].between(replayed["forecast_low"], replayed["forecast_high"])
+ESTIMATES = [f"{task}{end}" for task in ("forecast", "imputed") for end in ("", "_low", "_high")]
 
 
 class Curve(NamedTuple):
@@ -76,131 +39,217 @@ class Curve(NamedTuple):
     high: Floats
 
 
-def curves(monitor: Monitor, names: list[str], at: float, horizon: float) -> dict[str, Curve]:
-    """Each covariate's forecast from `at` to the horizon, unrounded so that it draws smoothly."""
-    step = horizon / FORECAST_POINTS
-    table = monitor.forecast(horizon, at=at, step=step, covariates=names, rounded=False)
-    return by_covariate(table)
-
-
-def by_covariate(table: pd.DataFrame) -> dict[str, Curve]:
-    """Split one of the monitor's tables of estimates."""
-    names = table["covariate"].to_numpy()
-    columns = np.array([table[field].to_numpy() for field in Curve._fields])
-    return {name: Curve(*columns[:, names == name]) for name in dict.fromkeys(names)}
-
-
-@dataclass(frozen=True)
-class Score:
-    """Forecasts so far. `ratio` is their error over the last value's; NaN while that has none."""
-
-    values: int
-    ratio: float
-    coverage: float
-
-    @property
-    def error(self) -> str:
-        if np.isnan(self.ratio):
-            return "no value has changed yet"
-        percent = round(abs(self.ratio - 1) * 100)
-        if percent == 0:
-            return "the same error as repeating the last value"
-        return (
-            f"{percent}% {'less' if self.ratio < 1 else 'more'} error than repeating the last value"
-        )
-
-    def __str__(self) -> str:
-        if not self.values:
-            return "No score yet: nothing has been measured twice."
-        forecasts = f"{self.values:,} forecast{'s' if self.values > 1 else ''}"
-        return f"{forecasts} so far: {self.error}; {self.coverage:.0%} inside the 95% band."
-
-
 class Review:
-    """A record beside the monitor that follows it.
+    """A record beside the monitor that follows it. Nothing said of a moment uses a later value.
 
-    `catalogue` is the prior's, or a copy with other critical limits. Covariates that it lacks are
-    left out of `record` and named in `unmodelled`.
+    Args:
+        catalogue: the one in use, with the user's own limits; by default, that for the prior.
+        errors: the time and name of each value that is marked as an error.
+
+    Attributes:
+        monitor: the one given, or a copy of it without the errors and with any what-if values.
+        catalogue: in the units shown, and with an entry for everything measured.
+        modelled: the covariates that have a forecast.
     """
 
     def __init__(
-        self, monitor: Monitor, record: Record, catalogue: Catalogue | None = None
+        self,
+        monitor: Monitor,
+        record: Record,
+        catalogue: Catalogue | None = None,
+        display: Display = DEFAULT_DISPLAY,
+        errors: Errors = frozenset(),
     ) -> None:
-        self.monitor = monitor
-        self.catalogue = catalogue or monitor.prior.catalogue
-        self.unmodelled = list(monitor.unmodelled)
-        self.record = record.reindexed(self.catalogue.names)
+        self.monitor, self.record, self.display, self.errors = monitor, record, display, errors
+        self._stored = catalogue or catalogue_for(monitor.prior)
+        self._sheet = Flowsheet(record, self._stored, display, errors)
+        self.catalogue = self._sheet.catalogue
+        self.modelled = tuple(n for n in self.catalogue.names if n in monitor.prior.catalogue)
+        self.trials: tuple[Result, ...] = ()
+        if errors:
+            self.monitor = monitor.copy()
+            catch_up(self.monitor, record, without(record, errors))
+
+    def with_trials(self, trials: Iterable[Result]) -> Review:
+        """A review in which these hypothetical results, in the units shown, are on the record."""
+        if not (trials := tuple(trials)):
+            return self
+        stored = [t._replace(value=t.value / self._sheet.scales[t.name]) for t in trials]
+        record = tried_record(self.record, stored)
+        errors = set(self.errors) - {trial[:2] for trial in trials}
+        twin = Review(self.monitor.copy(), record, self._stored, self.display)
+        catch_up(twin.monitor, without(self.record, self.errors), without(record, errors))
+        twin._sheet, twin.errors = Flowsheet(record, self._stored, self.display, errors), errors
+        twin.trials = (*self.trials, *trials)
+        return twin
 
     @property
     def start(self) -> float:
-        return float(self.record.time[0])
+        return float(self._sheet.time[0]) if len(self._sheet.time) else 0.0
 
     @property
     def end(self) -> float:
-        return float(self.record.time[-1])
+        return self._sheet.end
+
+    @property
+    def origin(self) -> datetime | None:
+        return self.display.origin(self.record.admission)
+
+    def moment(self, hours: float) -> str:
+        return self.display.moment(hours, self.record.admission)
+
+    @cached_property
+    def charted(self) -> pd.DataFrame:
+        """`Flowsheet.table`, and whether each row is a `trial`. It needs no model."""
+        table = self._sheet.table().assign(trial=False)
+        for time, name, _ in self.trials:
+            table["trial"] |= (table["time"] == time) & (table["covariate"] == name)
+        return table
 
     @cached_property
     def results(self) -> pd.DataFrame:
-        """Every observation in time order, with its replay, `flag`, `censored` and `surprise`."""
-        table = self.record.table().drop(columns=["patient_id", "value"])
-        table["flag"] = readings.flags(self.record, self.catalogue)
-        table["censored"] = self.record.censored
-        table = table.merge(self.monitor.replay(), on=["time", "covariate"], how="left")
-        return table.assign(surprise=surprising(table))
+        """`charted` with `surprise`, and with the replay's columns where the model saw a value."""
+        replayed = self._replayed.assign(extreme=False)
+        likely = replayed["forecast_level"].between(SURPRISE_LEVEL, 1 - SURPRISE_LEVEL)
+        inside = replayed["value"].between(replayed["forecast_low"], replayed["forecast_high"])
+        # A first value has no forecast of its own to miss.
+        replayed["surprise"] = ~likely & ~inside & replayed["previous"].notna()
+        replayed = self._shown(replayed, [*ESTIMATES, "previous"]).drop(columns="value")
+        table = self.charted.merge(replayed, on=["time", "covariate", "extreme"], how="left")
+        return table.assign(**{name: table[name].eq(True) for name in ("surprise", "wild")})
 
     def known(self, at: float) -> pd.DataFrame:
-        return self.results.iloc[: np.searchsorted(self.record.time, at, side="right")]
+        return self.results.iloc[: self._sheet.time.searchsorted(at, "right")]
 
     def latest(self, at: float) -> dict[str, Reading]:
-        return readings.latest(self.record, self.catalogue, at)
+        return self._sheet.latest(at)
 
     def surprises(self, at: float) -> pd.DataFrame:
-        """The surprises known by `at`, newest first."""
+        """The surprises drawn by `at`, newest first."""
         known = self.known(at)
         return known[known["surprise"]].iloc[::-1]
 
     def reference(self, name: str) -> tuple[float, float] | None:
-        """The range to shade: the first that a result of this stay states, or the catalogue's."""
-        own = self.record.reference[self.record.covariate == self.catalogue.index(name)]
-        if len(own) and not np.isnan(own[0]).any():
-            return float(own[0, 0]), float(own[0, 1])
-        return self.catalogue[name].reference
+        """The range to shade: the one that this stay's first result states, or the catalogue's."""
+        own = self._sheet.reference[self._sheet.covariate == self.catalogue.index(name)][:1]
+        given = self.catalogue[name].reference
+        if np.isnan(own).all():
+            return given
+        low, high = np.where(np.isnan(own[0]), given or (-np.inf, np.inf), own[0]).tolist()
+        return low, high
+
+    def overview(self, at: float, count: int = 8) -> list[str]:
+        """The charts to show at a moment, by group. No concern and no trial is left out."""
+        latest = self.latest(at)
+        chosen = {name for name, reading in latest.items() if reading.critical}
+        chosen |= {trial.name for trial in self.trials if trial.time <= at}
+        chosen |= {each.covariate for each in outcomes.measured_outcomes(latest) if each.present}
+        rest = [name for name in triage.by_interest(latest) if name not in chosen]
+        chosen.update(rest[: max(count - len(chosen), 0)])
+        groups = [covariate.group for covariate in self.catalogue]
+        names = [name for name in latest if name in chosen]
+        return sorted(names, key=lambda name: groups.index(self.catalogue[name].group))
+
+    def assess(self, at: float, horizon: float, forecast: bool = True) -> triage.Assessment:
+        outlook = look_ahead(self._sheet, self.monitor, at, horizon) if forecast else None
+        return triage.assess(self._sheet, at, horizon, outlook)
+
+    def withheld(self, at: float) -> dict[str, str]:
+        """For each covariate with no forecast worth showing, the reason as a clause."""
+        names = dict.fromkeys([*self.modelled, *self.latest(at)])
+        return crossings.withheld(self.monitor, names, self.record.admission, at)
+
+    def repeats(self, at: float) -> list[Reading]:
+        """The latest values that are lone and wild, which no later one has settled."""
+        suspect = self.monitor.suspect(at=at)
+        return [r for name, r in self.latest(at).items() if suspect.get(name) == r.time]
+
+    def risks(self, at: float, horizon: float) -> list[crossings.Risk]:
+        latest, withheld = self.latest(at), self.withheld(at)
+        forecast = {name: reading for name, reading in latest.items() if name not in withheld}
+        chances = crossings.chances(self.monitor, forecast, self._sheet.scales, at, horizon)
+        return crossings.risks(latest, chances, withheld, horizon)
+
+    def outcomes(self, at: float, horizon: float) -> list[outcomes.Outcome]:
+        return outcomes.outcomes(self.monitor, self.latest(at), self.withheld(at), at, horizon)
+
+    def curves(self, names: Iterable[str], at: float, horizon: float) -> dict[str, Curve]:
+        """Each forecast that is not withheld, unrounded so that it draws smoothly."""
+        withheld = self.withheld(at)
+        names = [name for name in names if name in self.modelled and name not in withheld]
+        step = horizon / FORECAST_POINTS
+        table = self.monitor.forecast(horizon, at=at, step=step, covariates=names, rounded=False)
+        return self._split(table)
+
+    def track(self, times: ArrayLike, names: Iterable[str]) -> dict[str, Curve]:
+        """Each modelled covariate's estimate as it stood at each time; NaN where it is withheld."""
+        tracks = self._split(self.monitor.track(times, [n for n in names if n in self.modelled]))
+        for index, at in enumerate(np.ravel(times).tolist()):
+            for name in crossings.withheld(self.monitor, tracks, self.record.admission, at):
+                for column in tracks[name][1:]:
+                    column[index] = np.nan
+        return tracks
+
+    def hindsight(self, times: ArrayLike, names: Iterable[str]) -> dict[str, Curve]:
+        """Each modelled covariate's estimate, smoothed with the whole record."""
+        return self._split(self.monitor.hindsight(times, [n for n in names if n in self.modelled]))
+
+    def why(self, name: str, time: float, at: float) -> Explanation:
+        """`Monitor.explain`, in the units shown."""
+        estimate, baseline, total, parts = self.monitor.explain(name, time, at=at)
+        scale = self._sheet.scales[name]
+        parts = self._shown(parts, ["value"]).assign(effect=parts["effect"] * scale)
+        return Explanation(estimate * scale, baseline * scale, total, parts)
 
     def scores(self, times: ArrayLike) -> list[Score]:
         """The score at each time, over the values by then that have an earlier one to repeat."""
-        totals = self._running_totals[np.searchsorted(self.record.time, times, side="right")]
+        totals = self._totals[np.searchsorted(self._replayed["time"], times, side="right")]
         return [
             Score(int(count), error / naive if naive else np.nan, inside / max(count, 1))
             for count, error, naive, inside in totals
         ]
 
-    @cached_property
-    def _running_totals(self) -> Floats:
-        # Errors in different units are added as shares of each covariate's population spread,
-        # which comes from the prior and so owes nothing to this stay.
-        population = Monitor(self.monitor.prior).forecast(1, at=0, rounded=False)
-        spread = (population["high"] - population["low"]).groupby(population["covariate"]).first()
-        table = self.results
-        scale = spread[list(self.catalogue.names)].to_numpy()[self.record.covariate]
-        parts = np.column_stack(
-            [
-                np.ones(len(table)),
-                (table["value"] - table["forecast"]).abs() / scale,
-                (table["value"] - table["previous"]).abs() / scale,
-                _within_band(table),
-            ]
-        )
-        parts[table["previous"].isna()] = 0
-        return np.vstack([np.zeros(4), parts.cumsum(axis=0)])
-
     def estimates(self, at: float, horizon: float) -> pd.DataFrame:
-        """The table to export: each value known by `at` beside its estimates, then the forecast."""
-        estimates = [f"{t}{end}" for t in ("forecast", "imputed") for end in ("", "_low", "_high")]
-        past = self.known(at)[["time", "covariate", "value", *estimates]]
-        ahead = self.monitor.forecast(horizon, at=at, step=min(1, horizon)).rename(
-            columns={"estimate": "forecast", "low": "forecast_low", "high": "forecast_high"}
+        """The table to export: each value drawn by `at` beside its estimates, then the forecast."""
+        known = self.known(at)
+        past = known[["time", "covariate", "value", *ESTIMATES]].assign(
+            note=np.where(known["error"], "marked as an error", "")
         )
-        table = pd.concat([past, ahead[ahead["time"] > at]], ignore_index=True)
+        ahead = self.monitor.forecast(
+            horizon, at=at, step=min(1, horizon), covariates=self.modelled
+        )
+        ahead = self._shown(ahead[ahead["time"] > at], ["estimate", "low", "high"])
+        ahead = ahead[["time", "covariate", *Curve._fields[1:]]]
+        ahead.columns = pd.Index(["time", "covariate", *ESTIMATES[:3]])
+        reason = ahead["covariate"].map(self.withheld(at)).astype("str")
+        ahead.loc[reason.notna(), ESTIMATES[:3]] = np.nan
+        ahead["note"] = ("no forecast: " + reason).fillna("")
+        table = pd.concat([past, ahead], ignore_index=True)
         table.insert(0, "patient_id", self.record.patient_id)
-        table["unit"] = table["covariate"].map({c.name: c.unit for c in self.catalogue})
+        units = table["covariate"].map({c.name: c.unit for c in self.catalogue})
+        table.insert(table.shape[1] - 1, "unit", units)
+        if origin := self.origin:
+            dates = {t: clock_time(origin, t).isoformat(" ", "minutes") for t in set(table["time"])}
+            table["date"] = table["time"].map(dates)
         return table
+
+    @cached_property
+    def _replayed(self) -> pd.DataFrame:
+        return self.monitor.replay()
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return running_totals(self.monitor.prior, self._replayed)
+
+    def _shown(self, table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+        scale = np.array([self._sheet.scales.get(name, 1.0) for name in table["covariate"]])
+        return table.assign(**{name: table[name] * scale for name in columns})
+
+    def _split(self, table: pd.DataFrame) -> dict[str, Curve]:
+        names = table["covariate"].to_numpy()
+        time, *band = (table[field].to_numpy() for field in Curve._fields)
+        return {
+            name: Curve(time[rows], *np.array(band)[:, rows] * self._sheet.scales[name])
+            for name in dict.fromkeys(names)
+            for rows in [names == name]
+        }

@@ -1,156 +1,147 @@
-"""Who needs a look, and why: one stay's concerns in words, with a level to order the ward by."""
+"""Who needs a look, and why: one stay's concerns in words, with a level and a score to order by."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 
-from medgp.bedside import readings, wording
-from medgp.bedside.readings import Reading
-from medgp.bedside.review import risks, surprising
-from medgp.monitor import Monitor
-from medgp.records import Catalogue, Record
+import numpy as np
 
-WATCH_CHANCE = 0.1
-# A limit more than this many half-bands from the forecast has a chance far below WATCH_CHANCE.
-REACH = 1.75
+from medgp.bedside import concerns, crossings, scores, urgency
+from medgp.bedside.concerns import NOTED_CHANCE, WATCH_CHANCE, Concern, Level, Outlook
+from medgp.bedside.flowsheet import Flowsheet
+from medgp.bedside.scores import Kidney, Latest, News2
+from medgp.bedside.wording import duration
+
+# A patient with so many points is sick enough that a smaller chance of an event calls for Watch.
+SICK_POINTS = 10.0
+FLAGGED_POINTS = 100  # More than a quiet stay can reach.
+LEVELS_LEGEND = (
+    "Critical: a latest value is beyond a critical limit, however old. Watch: NEWS2 ≥ 7, a "
+    "sustained MAP under 65 or a worsening kidney injury; or one of these, or a critical value, is "
+    "likely within the horizon. Flagged stays come first, the sickest at the top."
+)
+SILENT_HOURS = (2.0, 12.0)
 # What a clinician looks at first when nothing stands out. Other catalogues go by their own order.
-VITALS = ("HR", "SBP", "RR", "Temp")
+VITALS = ("HR", "SBP", "RR", "SpO2", "Temp")
 ROUTINE = ("Creatinine", "Potassium", "Hgb", "WBC", "Sodium", "Platelet")
 
 
-class Level(IntEnum):
-    QUIET = 0
-    WATCH = 1
-    CRITICAL = 2
-
-
-@dataclass(frozen=True)
-class Concern:
-    """`weight` orders concerns of one level: a chance where there is one."""
-
-    level: Level
-    weight: float
-    covariate: str
-    reason: str
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Assessment:
-    """One stay at time `at`. Concerns come worst first, one for each covariate at most.
+    """One stay at time `at`.
 
-    `highlights` is every measured covariate, in order of interest.
-    `forecast` is false when only the measured values were looked at.
+    Attributes:
+        concerns: worst first.
+        points: by finding, what it adds to the score.
+        chances: of each of the three outcomes that has one.
+        forecast: false while the model has not seen the latest values.
+        silent: the hours since the last result, if that is long for this bed.
     """
 
     patient_id: str
     at: float
+    latest: Latest
     concerns: tuple[Concern, ...]
-    abnormal: tuple[str, ...]
-    highlights: tuple[str, ...]
+    points: dict[str, float]
+    news2: News2 | None
+    kidney: Kidney | None
+    chances: dict[str, float]
     forecast: bool
+    silent: float | None
 
     @property
     def level(self) -> Level:
         return self.concerns[0].level if self.concerns else Level.QUIET
 
     @property
-    def urgency(self) -> tuple[int, float, int]:
-        """Greater for a stay that should be seen sooner."""
-        weight = sum(concern.weight for concern in self.concerns if concern.level == self.level)
-        return self.level, weight, len(self.abnormal)
+    def score(self) -> float:
+        """Greater for a stay that should be seen sooner. A flagged one is above any quiet one."""
+        return FLAGGED_POINTS * bool(self.level) + sum(self.points.values())
 
     @property
     def reasons(self) -> list[str]:
-        if self.concerns:
-            return [concern.reason for concern in self.concerns]
-        if not self.highlights:
-            return ["Nothing measured that this prior models"]
-        reasons = ["No critical value, and none likely" if self.forecast else "No critical value"]
-        if self.abnormal:
-            reasons.append(f"Outside the reference range: {', '.join(self.abnormal)}")
+        reasons = [concern.reason for concern in self.concerns]
+        if not self.latest:
+            return reasons or ["No result yet"]
+        if not reasons:
+            reasons.append("No critical value" + (", and none likely" if self.forecast else ""))
+        if sum(self.points.values()) >= SICK_POINTS and (marked := urgency.marked(self.points)):
+            reasons.append(f"Ranked up for {', '.join(marked)}")
+        named = {concern.covariate for concern in self.concerns}
+        if abnormal := [name for name in _abnormal(self.latest) if name not in named]:
+            reasons.append(f"{'Also abnormal' if named else 'Abnormal'}: {', '.join(abnormal)}")
         return reasons
+
+    @property
+    def highlights(self) -> list[str]:
+        """Every measured covariate, in order of interest."""
+        named = [concern.covariate for concern in self.concerns if concern.covariate]
+        return list(dict.fromkeys([*named, *by_interest(self.latest)]))
+
+
+def by_interest(latest: Latest) -> list[str]:
+    """What is critical, the vitals, the most abnormal, the routine labs, and then the rest."""
+    critical = [name for name, reading in latest.items() if reading.critical]
+    # Only a covariate that can become critical is worth a chart merely for being abnormal.
+    serious = [n for n in _abnormal(latest) if latest[n].covariate.critical != (None, None)]
+    recent = [name for name, reading in latest.items() if not reading.stale]
+    usual = [name for name in (*VITALS, *serious, *ROUTINE) if name in recent]
+    return list(dict.fromkeys([*critical, *usual, *recent, *latest]))
+
+
+def _abnormal(latest: Latest) -> list[str]:
+    names = [name for name, reading in latest.items() if reading.flag and not reading.stale]
+    return sorted(names, key=lambda name: -latest[name].departure)
 
 
 def assess(
-    record: Record,
-    catalogue: Catalogue,
+    sheet: Flowsheet,
     at: float,
     horizon: float,
-    monitor: Monitor | None = None,
+    outlook: Outlook | None = None,
+    *,
+    live: bool = False,
 ) -> Assessment:
-    """Judge a stay on what was known by `at`. Without its monitor, on the measured values alone."""
-    latest = readings.latest(record, catalogue, at)
-    found = [_critical(r) for r in latest.values() if r.current and abs(r.flag) == 2]
-    if monitor is not None and latest:
-        found += _forecast_concerns(monitor, latest, at, horizon)
-        found += _surprise_concerns(monitor, latest, at)
+    """Judge a stay on what was drawn by `at`; without an outlook, on the measured values alone.
+
+    On a `live` ward a silent bed is one to watch. In a file it is a record that has ended.
+    """
+    latest, ahead = sheet.latest(at), outlook or Outlook()
+    points = urgency.points(latest)
+    enough = NOTED_CHANCE if sum(points.values()) >= SICK_POINTS else WATCH_CHANCE
+    found = [*concerns.limits(latest, ahead, horizon, enough)]
+    found += concerns.events(latest, ahead, horizon, enough)
+    ending = crossings.outcome_by(sheet.record.admission, at)
+    silent = None if ending else _silence(sheet, at)
+    if silent is not None:
+        level, reason = Level.WATCH if live else Level.QUIET, f"No result for {duration(silent)}"
+        found.append(Concern("Silent bed", level, min(int(silent / 12), 9), "", reason))
+    if ending:
+        found.append(Concern("Ended", Level.QUIET, 9, "", f"The patient has {ending}"))
+    else:
+        found += concerns.doubts(latest, ahead)
     worst: dict[str, Concern] = {}
-    for concern in sorted(found, key=lambda concern: (-concern.level, -concern.weight)):
-        worst.setdefault(concern.covariate, concern)
-    fresh = [reading for reading in latest.values() if not reading.stale]
-    abnormal = sorted((r for r in fresh if r.flag), key=lambda reading: -reading.departure)
-    # Only a covariate that can become critical is worth a chart merely for being abnormal.
-    serious = [r.covariate.name for r in abnormal if r.covariate.critical != (None, None)]
-    recent = [reading.covariate.name for reading in fresh]
-    usual = [name for name in (*VITALS, *serious, *ROUTINE) if name in recent]
+    for concern in sorted(found, key=lambda concern: -concern.severity):
+        worst.setdefault(concern.key, concern)
     return Assessment(
-        record.patient_id,
+        sheet.record.patient_id,
         at,
-        concerns=tuple(worst.values()),
-        abnormal=tuple(reading.covariate.name for reading in abnormal),
-        highlights=tuple(dict.fromkeys([*worst, *usual, *recent, *latest])),
-        forecast=monitor is not None,
+        latest,
+        tuple(worst.values()),
+        points,
+        scores.news2(latest),
+        scores.kidney(latest),
+        ahead.outcomes,
+        outlook is not None,
+        silent,
     )
 
 
-def _critical(reading: Reading) -> Concern:
-    covariate, high = reading.covariate, reading.flag > 0
-    limit = covariate.critical[high]
-    assert limit is not None
-    side = "above" if high else "below"
-    reason = f"{reading}: {side} the critical limit of {wording.exact(covariate, limit)}"
-    # Worse the further beyond the limit, measured by the limit's own distance from normal, and
-    # the fresher the value.
-    gap = abs(limit - covariate.reference[high]) if covariate.reference else abs(limit)
-    excess = min(abs(reading.value - limit) / (gap or 1), 2)
-    weight = (0.25 + excess) * (1 - 0.5 * reading.age / readings.CURRENT_HOURS)
-    return Concern(Level.CRITICAL, weight, covariate.name, reason)
-
-
-def _forecast_concerns(
-    monitor: Monitor, latest: dict[str, Reading], at: float, horizon: float
-) -> list[Concern]:
-    # With no recent value to go on, the chance is only that of any patient, and says nothing.
-    latest = {name: r for name, r in latest.items() if r.current or (r.flag and not r.stale)}
-    if not latest:
-        return []
-    table = monitor.forecast(
-        horizon, at=at, step=horizon / 2, covariates=list(latest), rounded=False
-    )
-    estimate, low, high = (table[column].to_numpy() for column in ("estimate", "low", "high"))
-    lowest, highest = estimate - REACH * (estimate - low), estimate + REACH * (high - estimate)
-    in_reach = set()
-    for name, least, most in zip(table["covariate"], lowest, highest, strict=True):
-        below, above = latest[name].covariate.critical
-        if (below is not None and least < below) or (above is not None and most > above):
-            in_reach.add(name)
-    return [
-        Concern(Level.WATCH, risk.probability, risk.reading.covariate.name, str(risk))
-        for risk in risks(monitor, (r for n, r in latest.items() if n in in_reach), at, horizon)
-        if risk.probability >= WATCH_CHANCE
-    ]
-
-
-def _surprise_concerns(monitor: Monitor, latest: dict[str, Reading], at: float) -> list[Concern]:
-    """Current values that missed their forecast on the abnormal side; a recovery is no concern."""
-    replayed = monitor.replay(until=at)
-    concerns = []
-    for row in replayed[surprising(replayed)].to_dict("records"):
-        reading = latest[row["covariate"]]
-        is_current = row["time"] == reading.times[-1] and reading.current
-        if is_current and reading.flag * (row["value"] - row["forecast"]) > 0:
-            expected = wording.band(reading.covariate, row["forecast_low"], row["forecast_high"])
-            reason = f"{reading}: far outside its forecast of {expected}"
-            concerns.append(Concern(Level.WATCH, WATCH_CHANCE, row["covariate"], reason))
-    return concerns
+def _silence(sheet: Flowsheet, at: float) -> float | None:
+    """A bed is silent after three of its usual gaps, within the bounds of `SILENT_HOURS`."""
+    times = sheet.time[: sheet.time.searchsorted(at, "right")]
+    if (hours := at - (float(times[-1]) if len(times) else 0)) <= SILENT_HOURS[0]:
+        return None
+    gaps = np.diff(np.unique(times[-200:])[-7:])
+    patience = min(3 * np.median(gaps), SILENT_HOURS[1]) if len(gaps) else SILENT_HOURS[1]
+    return hours if hours > patience else None

@@ -1,63 +1,94 @@
 """A whole ward in order of need, usable at once however many stays it has.
 
-Every stay is first screened on its measured values, which is quick. Forecasts then replace the
-screening a slice at a time, most urgent stay first.
+Every stay is first judged on its measured values, which is quick. Forecasts then join a slice at
+a time, most urgent stay first.
 """
 
 from __future__ import annotations
 
+import threading
 import time
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime
 
-from medgp.bedside import readings
-from medgp.bedside.triage import Assessment, Concern, Level, assess
+from medgp.bedside.concerns import Outlook, look_ahead
+from medgp.bedside.display import DEFAULT_DISPLAY, Display
+from medgp.bedside.flowsheet import Errors, Flowsheet
+from medgp.bedside.revisions import catch_up, without
+from medgp.bedside.triage import Assessment, assess
 from medgp.errors import MedGPError
 from medgp.model import Prior
 from medgp.monitor import Monitor
-from medgp.records import Catalogue, Cohort, Record
+from medgp.records import Catalogue, Record
 
 SLICE_SECONDS = 1.5
+# On a live ward, a stay with no new result is judged again when the clock has moved on this far.
+REFRESH_HOURS = 5 / 60
+
+
+@dataclass(frozen=True)
+class _Bed:
+    """`outlook` outlives a change until it is renewed, so that a level cannot flicker."""
+
+    sheet: Flowsheet
+    errors: Errors
+    live: bool
+    outlook: Outlook | None
+    assessment: Assessment
 
 
 class TriageBoard:
-    """Assessments of a cohort at `hour` of each stay, or at each one's latest entry."""
+    """Assessments of stays: at `hour` of each, or else at its latest entry or by the clock."""
 
     def __init__(
-        self, prior: Prior, catalogue: Catalogue, horizon: float, hour: float | None = None
+        self,
+        prior: Prior,
+        catalogue: Catalogue,
+        horizon: float,
+        hour: float | None = None,
+        display: Display = DEFAULT_DISPLAY,
     ) -> None:
-        self.prior = prior
-        self.catalogue = catalogue
-        self.horizon = horizon
-        self.hour = hour
-        self.unmodelled: list[str] = []
-        self._cohort: Cohort | None = None
-        self._fingerprints: dict[str, str] = {}
-        self._assessments: dict[str, Assessment] = {}
+        self.prior, self.catalogue, self.display = prior, catalogue, display
+        self.horizon, self.hour = horizon, hour
+        self._beds: dict[str, _Bed] = {}
+        # A monitor is large, so only a stay that has changed, or is live, keeps its own.
+        self._monitors: dict[str, tuple[Monitor, Record]] = {}
+        self._lock = threading.Lock()
         self._slice: Future[None] | None = None
 
-    def admit(self, cohort: Cohort) -> None:
-        """Take a cohort, or a later reading of it: only new and changed stays are judged again."""
-        if cohort is self._cohort:
-            return
-        fingerprints = {patient: record.fingerprint for patient, record in cohort.items()}
-        assessments = {
-            patient: self._assessments[patient]
-            if self._fingerprints.get(patient) == fingerprints[patient]
-            else self._assess(record, None)
-            for patient, record in cohort.items()
-        }
-        lacking = (readings.unmodelled(record, self.catalogue) for record in cohort.values())
-        self.unmodelled = list(dict.fromkeys(name for names in lacking for name in names))
-        self._cohort, self._fingerprints, self._assessments = cohort, fingerprints, assessments
+    def admit(
+        self,
+        stays: Mapping[str, Record],
+        errors: Mapping[str, Errors] | None = None,
+        now: datetime | None = None,
+    ) -> None:
+        """Take the stays, or a later reading of them: only new and changed ones are judged again.
+
+        `errors` are the values marked as such, by patient. `now` makes the ward a live one.
+        """
+        with self._lock:
+            self._beds = {
+                patient: self._bed(record, frozenset((errors or {}).get(patient, ())), now)
+                for patient, record in stays.items()
+            }
+            present = {patient for patient, bed in self._beds.items() if not _has_left(bed)}
+            self._monitors = {p: kept for p, kept in self._monitors.items() if p in present}
 
     def ranked(self) -> list[Assessment]:
-        return sorted(self._assessments.values(), key=lambda stay: stay.urgency, reverse=True)
+        """Most urgent first. A live ward leaves out those who have gone."""
+        stays = [bed.assessment for bed in self._beds.values() if not _has_left(bed)]
+        return sorted(stays, key=lambda stay: -stay.score)
+
+    def discharged(self) -> list[Assessment]:
+        """Those who have left a live ward."""
+        return [bed.assessment for bed in self._beds.values() if _has_left(bed)]
 
     @property
     def waiting(self) -> int:
-        """How many stays have no forecast yet."""
-        return sum(not stay.forecast for stay in self._assessments.values())
+        """How many stays have values that no forecast has seen yet."""
+        return sum(not bed.assessment.forecast for bed in self._beds.values())
 
     def work(self, patience: float, first: list[str] | None = None) -> None:
         """Forecast for a slice of time, `first` first, but wait at most `patience` seconds for it.
@@ -68,31 +99,84 @@ class TriageBoard:
         if self._slice is not None and self._slice.done():
             finished, self._slice = self._slice, None
             finished.result()  # Raises whatever the thread did.
-        if self._slice is None and self._cohort is not None and self.waiting:
+        if self._slice is None and self.waiting:
             queue = [*(first or []), *(stay.patient_id for stay in self.ranked())]
             executor = ThreadPoolExecutor(1)
-            self._slice = executor.submit(self._forecast, self._cohort, self._assessments, queue)
+            self._slice = executor.submit(self._forecast_slice, queue)
             executor.shutdown(wait=False)
         if self._slice is not None:
             wait([self._slice], patience)
 
-    def _forecast(self, cohort: Cohort, found: dict[str, Assessment], queue: list[str]) -> None:
+    def judge(self, record: Record) -> Assessment:
+        """One stay with its forecast, at once. The board keeps nothing of it."""
+        return self._renewed(self._bed(record, (), None), keep=False).assessment
+
+    def _bed(self, record: Record, errors: Errors, now: datetime | None) -> _Bed:
+        old = self._beds.get(record.patient_id)
+        if old and old.errors == errors and _same(old.sheet.record, record):
+            sheet = old.sheet
+        else:
+            sheet = Flowsheet(record, self.catalogue, self.display, errors)
+        at, live = self._moment(sheet, now), now is not None and self.hour is None
+        patience = 0 if at == record.admission.ended else REFRESH_HOURS
+        if old and old.sheet is sheet and 0 <= at - old.assessment.at <= patience:
+            return old
+        bed = self._judged(sheet, errors, live, old.outlook if old else None, at)
+        return replace(bed, assessment=replace(bed.assessment, forecast=_has_left(bed)))
+
+    def _moment(self, sheet: Flowsheet, now: datetime | None) -> float:
+        admission, at = sheet.record.admission, sheet.end
+        if self.hour is not None:
+            at = self.hour
+        elif now is not None and admission.time is not None:
+            at = max(at, (now.timestamp() - admission.time.timestamp()) / 3600)
+        if admission.ended is not None and admission.ended < at:  # Nothing ages after that.
+            drawn = sheet.time[: sheet.time.searchsorted(at, "right")]
+            at = float(drawn.max(initial=admission.ended))
+        return at
+
+    def _judged(
+        self, sheet: Flowsheet, errors: Errors, live: bool, outlook: Outlook | None, at: float
+    ) -> _Bed:
+        return _Bed(
+            sheet, errors, live, outlook, assess(sheet, at, self.horizon, outlook, live=live)
+        )
+
+    def _forecast_slice(self, queue: list[str]) -> None:
         deadline = time.monotonic() + SLICE_SECONDS
         for patient in queue:
             if time.monotonic() > deadline:
                 return
-            if found[patient].forecast:
+            bed = self._beds.get(patient)
+            if bed is None or bed.assessment.forecast:
                 continue
-            record = cohort[patient]
-            try:
-                found[patient] = self._assess(record, Monitor(self.prior, record))
-            except MedGPError as error:  # One stay that cannot be forecast must not hide the rest.
-                failure = Concern(Level.WATCH, 0, "", f"No forecast: {error}")
-                concerns = (*found[patient].concerns, failure)
-                found[patient] = replace(found[patient], concerns=concerns, forecast=True)
+            renewed = self._renewed(bed, keep=bed.live or bed.outlook is not None)
+            with self._lock:
+                if (current := self._beds.get(patient)) is bed:
+                    self._beds[patient] = renewed
+                elif current is not None:  # It changed meanwhile, and waits again.
+                    self._beds[patient] = replace(current, outlook=renewed.outlook)
 
-    def _assess(self, record: Record, monitor: Monitor | None) -> Assessment:
-        modelled = record.reindexed(self.catalogue.names)
-        end = float(modelled.time[-1]) if len(modelled) else 0.0
-        at = end if self.hour is None else min(self.hour, end)
-        return assess(modelled, self.catalogue, at, self.horizon, monitor)
+    def _renewed(self, bed: _Bed, keep: bool) -> _Bed:
+        record, at = without(bed.sheet.record, bed.errors), bed.assessment.at
+        try:
+            if kept := self._monitors.pop(record.patient_id, None):
+                catch_up(monitor := kept[0], kept[1], record)
+            else:
+                monitor = Monitor(self.prior, record)
+            outlook = look_ahead(bed.sheet, monitor, at, self.horizon)
+            if keep:
+                with self._lock:
+                    self._monitors[record.patient_id] = monitor, record
+        except MedGPError as error:  # One stay that cannot be forecast must not hide the rest.
+            outlook = Outlook(failure=str(error))
+        return self._judged(bed.sheet, bed.errors, bed.live, outlook, at)
+
+
+def _same(old: Record, new: Record) -> bool:
+    return old is new or (len(old) == len(new) and old.fingerprint == new.fingerprint)
+
+
+def _has_left(bed: _Bed) -> bool:
+    ended = bed.sheet.record.admission.ended
+    return bed.live and ended is not None and ended <= bed.assessment.at

@@ -1,16 +1,22 @@
-"""What if: hypothetical results, tried on a copy of the monitor. The record never changes."""
+"""What if: hypothetical results, tried on a copy of the stay. The record never changes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from medgp.bedside import wording
 from medgp.bedside.readings import Result
+from medgp.bedside.revisions import without
 from medgp.errors import MedGPError
-from medgp.monitor import Monitor
-from medgp.records import Covariate
+from medgp.records import Covariate, Record
+
+if TYPE_CHECKING:
+    from medgp.bedside.review import Review
 
 
 def checked_trial(covariate: Covariate, time: float, value: float | None) -> Result:
@@ -18,24 +24,38 @@ def checked_trial(covariate: Covariate, time: float, value: float | None) -> Res
         raise MedGPError("Enter a value to try.")
     low, high = covariate.limits
     if not low <= value <= high:
-        span = wording.with_unit(covariate, f"{low:g} to {high:g}")
+        span = wording.with_unit(covariate, f"{low:.4g} to {high:.5g}")
         raise MedGPError(f"{covariate.name} {value:g} is not possible. Enter a value from {span}.")
     return Result(time, covariate.name, value)
 
 
-def with_trials(monitor: Monitor, trials: Iterable[Result]) -> Monitor:
-    for trial in trials:
-        monitor = monitor.what_if(*trial)
-    return monitor
-
-
-def responses(real: Monitor, tried: Monitor, at: float, horizon: float) -> pd.DataFrame:
-    """`covariate, before, after` at the horizon, the greatest move first, in widths of its band."""
-    names = list(real.prior.catalogue.names)
-    times = [at + horizon] * len(names)
-    before, after = (monitor.predict(times, names, at=at) for monitor in (real, tried))
-    table = pd.DataFrame(
-        {"covariate": names, "before": before["estimate"], "after": after["estimate"]}
+def tried_record(record: Record, trials: Sequence[Result]) -> Record:
+    """The record with these results, each in place of any at the same time."""
+    values = {trial[:2]: trial.value for trial in trials}
+    record = without(record, values)
+    names = tuple(dict.fromkeys([*record.covariates, *(name for _, name in values)]))
+    return replace(
+        record,
+        covariates=names,
+        time=np.append(record.time, [time for time, _ in values]),
+        covariate=np.append(record.covariate, [names.index(name) for _, name in values]),
+        value=np.append(record.value, list(values.values())),
+        censored=np.append(record.censored, np.zeros(len(values), np.int8)),
+        reference=np.vstack([record.reference, np.full((len(values), 2), np.nan)]),
     )
-    move = (after["estimate"] - before["estimate"]).abs() / (before["high"] - before["low"])
-    return table.loc[move.sort_values(ascending=False, kind="stable").index]
+
+
+def responses(real: Review, tried: Review, at: float, horizon: float) -> pd.DataFrame:
+    """`covariate, before, after` at the horizon, the greatest move first, in widths of its band.
+
+    A covariate whose forecast is withheld, with the trials or without them, is left out.
+    """
+    before, after = (review.curves(real.modelled, at, horizon) for review in (real, tried))
+    moves = {
+        name: abs(after[name].estimate[-1] - old.estimate[-1]) / (old.high[-1] - old.low[-1] or 1)
+        for name, old in before.items()
+        if name in after
+    }
+    names = sorted(moves, key=lambda name: -moves[name])
+    rows = [(name, before[name].estimate[-1], after[name].estimate[-1]) for name in names]
+    return pd.DataFrame(rows, columns=["covariate", "before", "after"])

@@ -34,11 +34,26 @@ def exact(covariate: Covariate, value: float, censored: int = 0) -> str:
     if covariate.decimals is None:
         return f"{_CENSORED[censored]}{value:zg}"
     edges = [e for e in (0, *covariate.critical, *(covariate.reference or ())) if e is not None]
-    for decimals in range(covariate.decimals, covariate.decimals + 4):
-        shown = round(value, decimals)
-        if all((shown < edge, shown > edge) == (value < edge, value > edge) for edge in edges):
+    sides = [(_tidy(edge, covariate.decimals), _side(value, edge)) for edge in edges]
+    for decimals in (*range(covariate.decimals, covariate.decimals + 4), covariate.decimals):
+        if all(_side(round(value, decimals), edge) == side for edge, side in sides):
             break
     return f"{_CENSORED[censored]}{value:z.{decimals}f}"
+
+
+def _side(value: float, edge: float) -> int:
+    return 0 if math.isclose(value, edge, rel_tol=1e-12) else 1 if value > edge else -1
+
+
+def _tidy(edge: float, decimals: int) -> float:
+    """A limit as it was set, or else, where a conversion left a long tail, rounded."""
+    return edge if float(f"{edge:.4g}") == edge else round(edge, decimals)
+
+
+def limit(covariate: Covariate, value: float) -> str:
+    tidy = _tidy(value, 3 if covariate.decimals is None else covariate.decimals)
+    text = number(covariate, tidy)
+    return text if float(text) == tidy else f"{tidy:g}"
 
 
 def with_unit(covariate: Covariate, text: str) -> str:
@@ -54,7 +69,7 @@ def band(covariate: Covariate, low: float, high: float) -> str:
 def reference(ends: tuple[float, float] | None) -> str:
     if ends is None:
         return ""
-    low, high = ends
+    low, high = (_tidy(end, 0 if abs(end) > 30 else 1 if abs(end) > 3 else 2) for end in ends)
     if math.isinf(low) or math.isinf(high):
         return f"≤ {high:g}" if math.isinf(low) else f"≥ {low:g}"
     return f"{low:g}{'–' if low >= 0 else ' to '}{high:g}"
@@ -81,3 +96,8 @@ def chance(probability: float) -> str:
     if probability < 0.01:
         return "<1%"
     return ">99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def lower(words: str) -> str:
+    """The words as they stand inside a sentence."""
+    return words[:1].lower() + words[1:]

@@ -1,46 +1,33 @@
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from medgp.bedside.explanations import causes
-from medgp.bedside.readings import Result
-from medgp.bedside.review import Review, risks
-from medgp.bedside.what_if import checked_trial, responses, with_trials
-from medgp.dashboard.pages.demo import tour
+from medgp.bedside import Display, Level, Result, causes, checked_trial, responses
 from medgp.errors import MedGPError
-from medgp.model.prior_file import load_prior
 from medgp.monitor import Monitor
-from medgp.records import Record
-from medgp.records.simulated.ward import simulated_ward
+from medgp.records import Admission, Record
 
 
 @pytest.fixture(scope="module")
-def prior():
-    return load_prior("default")
-
-
-@pytest.fixture(scope="module")
-def bleed():
-    return simulated_ward()[tour.PATIENT]
-
-
-def review_of(prior, record):
-    return Review(Monitor(prior, record), record)
+def bleed(ward):
+    return ward["SIM-10"]
 
 
 def potassium(values):
     return Record("a", ("Potassium",), 6.0 * np.arange(len(values)), [0] * len(values), values)
 
 
-def test_a_jump_is_a_surprise_once_it_is_known_and_a_first_value_never_is(prior):
-    review = review_of(prior, potassium([4.0, 4.1, 4.0, 4.1, 4.0, 8.5]))
+def test_a_jump_is_a_surprise_once_it_is_known_and_a_first_value_never_is(review_of):
+    review = review_of(potassium([4.0, 4.1, 4.0, 4.1, 4.0, 8.5]))
     assert review.surprises(29).empty
     assert review.surprises(30)["value"].tolist() == [8.5]
-    assert review_of(prior, potassium([8.5])).surprises(0).empty
+    assert review_of(potassium([8.5])).surprises(0).empty
 
 
-def test_the_score_of_one_covariate_is_its_error_ratio_and_coverage(prior):
-    review = review_of(prior, potassium([4.0, 4.4, 3.9, 8.5, 4.2]))
+def test_the_score_of_one_covariate_is_its_error_ratio_and_coverage(review_of):
+    review = review_of(potassium([4.0, 4.4, 3.9, 8.5, 4.2]))
     rows = review.monitor.replay().iloc[1:4]
     first, score = review.scores([0, 18])
     assert first.values == 0
@@ -51,27 +38,28 @@ def test_the_score_of_one_covariate_is_its_error_ratio_and_coverage(prior):
     assert score.coverage == pytest.approx(2 / 3)
 
 
-def test_a_constant_series_has_no_ratio_to_claim(prior):
-    (score,) = review_of(prior, potassium([4.0, 4.0])).scores([6])
+def test_a_constant_series_has_no_ratio_to_claim(review_of):
+    (score,) = review_of(potassium([4.0, 4.0])).scores([6])
     assert "no value has changed yet" in str(score)
 
 
-def test_nothing_at_a_moment_depends_on_later_values(prior, bleed):
-    whole, cut = review_of(prior, bleed), review_of(prior, bleed.until(40))
+def test_nothing_at_a_moment_depends_on_later_values(review_of, bleed):
+    whole, cut = review_of(bleed), review_of(bleed.until(40))
     pd.testing.assert_frame_equal(whole.known(40), cut.results)
     pd.testing.assert_frame_equal(whole.estimates(40, 12), cut.estimates(40, 12))
     assert str(whole.scores([40])[0]) == str(cut.scores([40])[0])
-    chances = [
-        list(map(str, risks(r.monitor, r.latest(40).values(), 40, 12))) for r in (whole, cut)
-    ]
-    assert chances[0] == chances[1]
+    assert list(map(str, whole.risks(40, 12))) == list(map(str, cut.risks(40, 12)))
+    assert whole.outcomes(40, 12) == cut.outcomes(40, 12)
+    assert whole.overview(40) == cut.overview(40)
+    assert whole.assess(40, 12).reasons == cut.assess(40, 12).reasons
 
 
-def test_the_export_holds_the_past_then_the_forecast(prior, bleed):
-    table = review_of(prior, bleed).estimates(40, 12)
+def test_the_export_holds_the_past_then_the_forecast(review_of, bleed):
+    review = review_of(bleed)
+    table = review.estimates(40, 12)
     past, ahead = table[table.time <= 40], table[table.time > 40]
     assert past.value.tolist() == bleed.until(40).value.tolist()
-    assert len(ahead) == 12 * 24
+    assert len(ahead) == 12 * len(review.modelled)
     assert ahead.value.isna().all()
     assert (ahead.forecast_low <= ahead.forecast_high).all()
 
@@ -82,18 +70,20 @@ def test_the_draws_add_up_to_the_estimate(prior, bleed):
     draws = causes(explanation, prior.catalogue, "Hgb", 1000)
     shown = monitor.forecast(6, at=14, covariates=["Hgb"], rounded=False)["estimate"].iloc[-1]
     assert explanation.baseline + sum(draw.effect for draw in draws) == pytest.approx(shown)
-    assert sum(len(draw.values) for draw in draws) == len(bleed.until(14))
+    assert sum(len(draw.values) for draw in draws) == len(
+        bleed.until(14).reindexed(prior.catalogue.names)
+    )
     assert draws[0].label.startswith("Hgb ")
 
 
-def test_a_trial_moves_related_forecasts_and_leaves_the_record(prior, bleed):
-    monitor = Monitor(prior, bleed)
-    before = monitor.replay()
-    moves = responses(monitor, with_trials(monitor, [Result(25.9, "Hgb", 7.0)]), 26, 12)
+def test_a_trial_moves_related_forecasts_and_leaves_the_record(review_of, bleed):
+    review = review_of(bleed)
+    before = review.monitor.replay()
+    moves = responses(review, review.with_trials([Result(25.9, "Hgb", 7.0)]), 26, 12)
     moves = moves.set_index("covariate")
     assert moves.index[0] in ("Hgb", "Hct", "RBC")
     assert moves.loc["Hct", "after"] < moves.loc["Hct", "before"]
-    pd.testing.assert_frame_equal(monitor.replay(), before)
+    pd.testing.assert_frame_equal(review.monitor.replay(), before)
 
 
 @pytest.mark.parametrize(("value", "cause"), [(None, "Enter a value"), (54, "from 1 to 12 mEq/L")])
@@ -102,11 +92,54 @@ def test_an_impossible_trial_is_refused(prior, value, cause):
         checked_trial(prior.catalogue["Potassium"], 0, value)
 
 
-@pytest.mark.parametrize("name", ["default", "paper"])
-def test_the_tour_quotes_the_model(name, bleed):
-    review = tour.begin(load_prior(name), simulated_ward())
-    stops = tour.stops(review)
-    assert [stop.at for stop in stops] == sorted(stop.at for stop in stops)
-    warning = next(stop for stop in stops if stop.title == "How likely is trouble?")
-    known = Monitor(review.monitor.prior, bleed.until(warning.at))
-    assert f"{known.risk('Hgb', below=tour.LIMIT, horizon=12, at=warning.at):.0%}" in warning.text
+def test_a_trial_counts_everywhere_and_is_entered_in_the_units_shown(review_of, bleed):
+    review = review_of(bleed.until(12), display=Display(si=True))
+    tried = review.with_trials([Result(12, "Calcium", 3.5)])
+    assert tried.assess(12, 12).reasons[0].startswith("Total calcium 3.50 mmol/L")
+    assert tried.risks(12, 12)[0].beyond
+    assert "Calcium" in tried.overview(12, count=1)
+    assert tried.monitor.replay().query("covariate == 'Calcium'").value.iloc[-1] == pytest.approx(
+        14.03, abs=0.01
+    )
+    assert tried.charted["trial"].sum() == 1
+    assert review.assess(12, 12).level < Level.CRITICAL
+
+
+def test_a_value_marked_as_an_error_stays_listed_and_counts_nowhere(review_of):
+    wild, clean = (potassium([4.0, 4.1, 4.0, 4.1, *last]) for last in ([8.5], []))
+    marked = review_of(wild, errors={(24.0, "Potassium")})
+    assert marked.results["error"].tolist() == [False] * 4 + [True]
+    assert (marked.assess(24, 12).level, marked.repeats(24)) == (Level.QUIET, [])
+    curves = (each.curves(["Potassium"], 24, 12) for each in (marked, review_of(clean)))
+    np.testing.assert_allclose(*(each["Potassium"] for each in curves))
+
+
+def test_si_changes_every_number_alike_and_no_judgement(review_of, bleed):
+    usual, si = (review_of(bleed, display=Display(si=si)) for si in (False, True))
+    tables = [each.estimates(40, 3).query("covariate == 'Hgb'") for each in (usual, si)]
+    numbers = [table.select_dtypes(float).drop(columns="time") for table in tables]
+    pd.testing.assert_frame_equal(10 * numbers[0], numbers[1])
+    assert set(tables[1]["unit"]) == {"g/L"}
+    assert si.why("Hgb", 46, 40).estimate == pytest.approx(10 * usual.why("Hgb", 46, 40).estimate)
+    assert [r.probability for r in si.risks(40, 12)] == [r.probability for r in usual.risks(40, 12)]
+    assert si.assess(40, 12).score == pytest.approx(usual.assess(40, 12).score, abs=0.1)
+
+
+def test_nothing_is_forecast_once_the_patient_has_died(review_of, stay):
+    admission = Admission(datetime(2024, 3, 3, 8), ended=20, died=True)
+    review = review_of(stay(HR=[80, 90, 100], admission=admission))
+    assert "HR" in review.curves(["HR"], 19, 12)
+    assert review.withheld(20)["HR"] == "the patient has died"
+    assert {each.figure for each in review.risks(20, 12) + review.outcomes(20, 12)} == {
+        "no forecast"
+    }
+    assert review.estimates(12, 1)["date"][1] == "2024-03-03 14:00"
+
+
+def test_the_overview_keeps_its_order_and_all_that_is_critical(review_of, bleed):
+    review = review_of(bleed)
+    order = review.overview(review.end, count=99)
+    for at in np.linspace(review.start, review.end, 30):
+        names = review.overview(at, count=4)
+        assert names == sorted(names, key=order.index)
+        assert {n for n, reading in review.latest(at).items() if reading.critical} <= set(names)

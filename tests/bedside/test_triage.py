@@ -1,35 +1,22 @@
 import re
+import threading
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 
-from medgp.bedside import readings, triage_board
-from medgp.bedside.review import risks
-from medgp.bedside.triage import WATCH_CHANCE, Level, assess
-from medgp.bedside.triage_board import TriageBoard
+from medgp.bedside import WATCH_CHANCE, Flowsheet, Level, Risk, TriageBoard, triage_board
 from medgp.errors import MedGPError
-from medgp.model.prior_file import load_prior
 from medgp.monitor import Monitor
-from medgp.records import Cohort, Record
-from medgp.records.simulated.ward import simulated_ward
+from medgp.records import Admission, Charted, default_catalogue
+
+ADMITTED = datetime(2024, 3, 3, 8, tzinfo=UTC)
 
 
-@pytest.fixture(scope="module")
-def prior():
-    return load_prior("default")
-
-
-@pytest.fixture(scope="module")
-def ward():
-    return simulated_ward()
-
-
-def potassium(values, patient="a"):
-    times = [6.0 * i for i in range(len(values))]
-    return Record(patient, ("Potassium",), times, [0] * len(values), values)
-
-
-def judged(prior, record, at):
-    return assess(record, prior.catalogue, at, 12, Monitor(prior, record))
+@pytest.fixture
+def board(prior):
+    return TriageBoard(prior, default_catalogue(), 12)
 
 
 def finished(board):
@@ -38,35 +25,46 @@ def finished(board):
     return board.ranked()
 
 
-def test_the_reason_gives_value_trend_and_chance(prior):
-    stay = judged(prior, potassium([5.0, 5.3, 5.6, 5.6, 6.0]), 24)
-    assert stay.level == Level.WATCH
+def test_the_reason_gives_value_trend_and_chance(board, stay):
+    judged = board.judge(stay(Potassium=[5.0, 5.3, 5.6, 5.6, 6.0]))
+    assert judged.level == Level.WATCH
     pattern = r"Potassium 6\.0 mEq/L and rising: \d+% chance above 6\.0 within 12 h"
-    assert re.fullmatch(pattern, stay.reasons[0])
+    assert re.fullmatch(pattern, judged.reasons[0])
 
 
-def test_a_critical_value_counts_only_while_it_is_current(prior):
-    record = potassium([4.0, 6.5])
-    assert judged(prior, record, 0).level == Level.QUIET
-    assert "above the critical limit of 6.0" in judged(prior, record, 6).reasons[0]
-    assert judged(prior, record, 40).level < Level.CRITICAL
+def test_a_critical_value_counts_from_when_it_is_drawn_until_it_is_repeated(review_of, stay):
+    review = review_of(stay(Potassium={0: 4.0, 6: 6.5, 200: 4.2}))
+    critical = [review.assess(at, 12).level == Level.CRITICAL for at in (0, 6, 199, 200)]
+    assert critical == [False, True, True, False]
+    assert "already beyond the critical limit of 6.0" in review.assess(6, 12).reasons[0]
 
 
-def test_no_likely_crossing_is_skipped_as_out_of_reach(prior, ward):
+@pytest.mark.parametrize(
+    ("rates", "words"),
+    [
+        ([34, 38, 10], "Respiratory rate 10/min after 38"),
+        ([28, 28, 22], "Respiratory rate 22/min"),
+        ([9, 9, 11], "Respiratory rate 11/min"),
+        ([20, 22, 28], "Respiratory rate 28/min and rising"),
+    ],
+)
+def test_a_reason_never_gives_a_trend_that_contradicts_it(stay, rates, words):
+    reading = Flowsheet(stay(RR=rates), default_catalogue()).latest(12)["RR"]
+    assert str(Risk(reading, 1, 12, 0.94)) == f"{words}: 94% chance above 30 within 12 h"
+
+
+def test_no_likely_crossing_is_left_out(ward, review_of):
     likely = 0
-    for record in ward.values():
-        monitor, at = Monitor(prior, record), record.time[-1]
-        named = {c.covariate for c in assess(record, prior.catalogue, at, 12, monitor).concerns}
-        every = risks(monitor, readings.latest(record, prior.catalogue, at).values(), at, 12)
-        every = [risk for risk in every if risk.reading.current]
-        wanted = {r.reading.covariate.name for r in every if r.probability >= WATCH_CHANCE}
-        assert wanted <= named
-        likely += len(wanted)
+    for review in map(review_of, ward.values()):
+        named = {c.covariate for c in review.assess(review.end, 12).concerns if c.level}
+        every = [risk for risk in review.risks(review.end, 12) if risk.reading.current]
+        serious = [r for r in every if r.beyond or (r.probability or 0) >= WATCH_CHANCE]
+        assert {risk.reading.covariate.name for risk in serious} <= named
+        likely += len(serious)
     assert likely >= 4
 
 
-def test_the_worsening_stays_come_before_the_recovered(prior, ward):
-    board = TriageBoard(prior, prior.catalogue, 12)
+def test_the_worsening_stays_come_before_the_recovered(board, ward):
     board.admit(ward)
     assert board.waiting == len(board.ranked()) == len(ward)
     order = [stay.patient_id for stay in finished(board)]
@@ -74,25 +72,80 @@ def test_the_worsening_stays_come_before_the_recovered(prior, ward):
     assert max(map(order.index, worsening)) < min(map(order.index, recovered))
 
 
-def test_only_a_changed_stay_is_judged_again(prior):
-    def cohort(last):
-        records = [potassium([4.0, 4.1]), potassium([4.0, last], "b")]
-        names = prior.catalogue.names
-        return Cohort.from_records([r.reindexed(names) for r in records], prior.catalogue)
+def test_an_arrest_comes_first_and_any_critical_value_before_any_quiet_stay(board, case, ward):
+    names = ("critical-never-repeated", "lactate-and-spo2", "asystole")
+    board.admit({**ward, **{name: replace(case(name), patient_id=name) for name in names}})
+    ranked = finished(board)
+    assert ranked[0].patient_id == "asystole"
+    flagged = [stay.level > Level.QUIET for stay in ranked]
+    assert flagged == sorted(flagged, reverse=True)
 
-    board = TriageBoard(prior, prior.catalogue, 12)
-    board.admit(cohort(4.1))
+
+def test_a_concern_keeps_its_key_and_its_severity_rises_only_as_it_worsens(board, stay):
+    history = [5.0, 5.3, 5.6, 5.6, 6.0, 6.3, 6.4, 7.0]
+    concerns = [board.judge(stay(Potassium=history[:count])).concerns[0] for count in (5, 6, 7, 8)]
+    assert {concern.key for concern in concerns} == {"Potassium high"}
+    likely, beyond, alike, worse = (concern.severity for concern in concerns)
+    assert likely < beyond == alike < worse
+
+
+def test_only_a_changed_stay_is_judged_again(board, stay):
+    def stays(last):
+        return {"a": stay(Potassium=[4.0, 4.1]), "b": stay("b", Potassium=[4.0, last])}
+
+    board.admit(stays(4.1))
     finished(board)
-    board.admit(cohort(7.0))
+    board.admit(stays(7.0))
     assert board.waiting == 1
     assert (board.ranked()[0].patient_id, board.ranked()[0].level) == ("b", Level.CRITICAL)
+    board.admit(stays(7.0), errors={"b": {(6.0, "Potassium")}})
+    assert {each.level for each in finished(board)} == {Level.QUIET}
 
 
-def test_a_stay_that_cannot_be_forecast_says_so(prior, ward, monkeypatch):
+def test_a_live_stay_keeps_its_monitor_through_every_kind_of_change(board, stay, monkeypatch):
+    made = []
+    monkeypatch.setattr(triage_board, "Monitor", lambda *a: made.append(Monitor(*a)) or made[-1])
+    versions = [
+        stay(HR={0: 100, 1: 110}),
+        stay(HR={0: 100, 1: 110, 2: 126}, GCS={2: 15}),
+        stay(HR={0: 104, 0.5: 108, 2: 126}, extremes=[Charted(2, "SBP", 20)]),
+        stay(HR={0: 104, 0.5: 108, 2: 126}),
+    ]
+    for record in versions:
+        board.admit({"a": record}, now=ADMITTED)
+        (live,) = finished(board)
+        fresh = Monitor(board.prior, record)
+        pd.testing.assert_frame_equal(made[0].forecast(3), fresh.forecast(3))
+        assert live.forecast
+    assert len(made) == 1
+
+
+def test_a_live_ward_follows_the_clock(board, stay):
+    staying = stay(HR=dict.fromkeys(range(5), 70), admission=Admission(ADMITTED))
+    leaving = replace(staying, patient_id="b", admission=Admission(ADMITTED, ended=6))
+    board.admit({"a": staying, "b": leaving}, now=ADMITTED + timedelta(hours=5))
+    assert [(s.at, s.silent, s.level) for s in finished(board)] == [(5, None, Level.QUIET)] * 2
+    board.admit({"a": staying, "b": leaving}, now=ADMITTED + timedelta(hours=52))
+    (silent,) = finished(board)
+    assert (silent.level, silent.reasons[0]) == (Level.WATCH, "No result for 48 h")
+    assert [gone.reasons[0] for gone in board.discharged()] == ["The patient has been discharged"]
+
+
+def test_the_board_answers_while_a_slow_forecast_runs(board, stay, monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(triage_board, "Monitor", lambda *a: release.wait(60) and Monitor(*a))
+    board.admit({"a": stay(Potassium=[4.0])})
+    board.work(0)
+    board.admit({"a": stay(Potassium=[4.0, 7.0])})
+    assert (board.waiting, board.ranked()[0].level) == (1, Level.CRITICAL)
+    release.set()
+    assert finished(board)[0].latest["Potassium"].value == 7
+
+
+def test_a_stay_that_cannot_be_forecast_says_so(board, ward, monkeypatch):
     def refuse(*_):
         raise MedGPError("too long")
 
     monkeypatch.setattr(triage_board, "Monitor", refuse)
-    board = TriageBoard(prior, prior.catalogue, 12)
     board.admit(ward.subset(["SIM-11"]))
-    assert finished(board)[0].reasons == ["No forecast: too long"]
+    assert finished(board)[0].reasons[0] == "No forecast: too long"

@@ -1,0 +1,190 @@
+"""Everything that was measured in a stay, judged against its limits. No model is involved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from medgp.bedside.display import DEFAULT_DISPLAY, Display
+from medgp.bedside.readings import Reading
+from medgp.bedside.scores import standard
+from medgp.gp import Floats
+from medgp.records import Catalogue, Charted, Covariate, Record, default_catalogue
+
+Errors = Collection[tuple[float, str]]
+"""The time and the name of each value that a user has marked as an error."""
+
+OTHER_TESTS = "Other tests"
+# These reference ranges describe healthy people at rest, fasting and breathing air. In hospital a
+# value is called abnormal only outside the wider range here.
+UNREMARKABLE = {
+    "RR": (12, 20),
+    "HR": (50, 100),
+    "SBP": (90, 160),
+    "DBP": (40, 100),
+    "MAP": (65, 120),
+    "Temp": (36, 38),
+    "SpO2": (94, 100),
+    "Glucose": (70, 180),
+    "PaO2": (60, math.inf),
+}
+
+
+class Flowsheet:
+    """A stay's results in time order: modelled or not, extreme vitals and other tests included.
+
+    Attributes:
+        catalogue: the one given, in the units shown, and then an entry for each other test.
+        scales: by name, what multiplies a stored value to give the one shown.
+        time, covariate, value, censored, reference: as in a `Record`, in the units shown.
+        flag: ±2 beyond a critical limit, ±1 abnormal, otherwise 0. A result's own reference range
+            overrides the catalogue's.
+        extreme: whether the result is a vital sign too extreme to model.
+        error: whether the result is marked as an error. No reading holds such a result.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        catalogue: Catalogue,
+        display: Display = DEFAULT_DISPLAY,
+        errors: Errors = (),
+    ) -> None:
+        self.record = record
+        catalogue, rows = _gather(record, catalogue)
+        ranges = _ranges(catalogue, display)
+        self.catalogue = ranges.shown
+        self.scales = dict(zip(catalogue.names, ranges.scale.tolist(), strict=True))
+        self.time, self.extreme = rows[0], rows[6] > 0
+        self.covariate, self.censored = rows[1].astype(np.intp), rows[3].astype(np.int8)
+        # Flags come from the stored values, so that they cannot depend on the units shown.
+        self.flag = _flags(rows[2], self.censored, rows[4:6].T, ranges, self.covariate)
+        scale = ranges.scale[self.covariate]
+        self.value, self.reference = rows[2] * scale, (rows[4:6] * scale).T
+        self.error = np.zeros(len(self.time), bool)
+        for time, name in errors:
+            if name in catalogue:
+                self.error |= (self.time == time) & (self.covariate == catalogue.index(name))
+
+        kept = np.flatnonzero(~self.error)
+        kept = kept[np.argsort(self.covariate[kept], kind="stable")]
+        columns = [each[kept] for each in (self.time, self.value, self.flag, self.censored)]
+        cuts = self.covariate[kept].searchsorted(np.arange(len(catalogue) + 1)).tolist()
+        self._series: list[tuple[Any, ...]] = [
+            (covariate, factor, *(column[start:stop] for column in columns))
+            for covariate, factor, start, stop in zip(
+                self.catalogue, ranges.standard, cuts, cuts[1:], strict=False
+            )
+            if stop > start
+        ]
+
+    @property
+    def end(self) -> float:
+        """The time of the last result; 0 if there is none."""
+        return float(self.time[-1]) if len(self.time) else 0.0
+
+    def latest(self, at: float) -> dict[str, Reading]:
+        """A reading for each covariate that had been measured by `at`, in the catalogue's order."""
+        return {
+            covariate.name: Reading(
+                covariate, time[:n], value[:n], flag[:n], int(censored[n - 1]), at, factor
+            )
+            for covariate, factor, time, value, flag, censored in self._series
+            if (n := time.searchsorted(at, "right"))
+        }
+
+    def table(self) -> pd.DataFrame:
+        """`time, covariate, value, censored, flag, extreme, error`."""
+        names = np.array(self.catalogue.names, dtype=object)[self.covariate]
+        rest = {
+            key: getattr(self, key) for key in ("value", "censored", "flag", "extreme", "error")
+        }
+        return pd.DataFrame({"time": self.time, "covariate": pd.array(names, dtype="str"), **rest})
+
+
+def _gather(record: Record, catalogue: Catalogue) -> tuple[Catalogue, Floats]:
+    """A catalogue that holds every result, and (7, T) rows that are sorted by time.
+
+    The rows are time, covariate, value, censored, the ends of the own range, and extreme.
+    """
+    held = [record.covariates[index] for index in np.unique(record.covariate)]
+    held += [each.name for each in record.extremes]
+    added = {name: _described(name) for name in held if name not in catalogue}
+    others = list(_named_apart(record.others, {*catalogue.names, *added}))
+    added |= {name: Covariate(name, unit=unit, group=OTHER_TESTS) for name, unit in _units(others)}
+    if added:
+        catalogue = Catalogue([*catalogue, *added.values()])
+    index = np.array([catalogue.index(n) if n in catalogue else -1 for n in record.covariates], int)
+    own = [record.time, index[record.covariate], record.value, record.censored]
+    rows = np.array([*own, *record.reference.T, np.zeros(len(record))])
+    charted = [
+        (each.time, catalogue.index(each.name), each.value, *each[4:], extreme)
+        for results, extreme in ((record.extremes, True), (others, False))
+        for each in results
+    ]
+    if charted:
+        rows = np.hstack([rows, np.array(charted, float).T])
+        rows = rows[:, np.lexsort(rows[1::-1])]  # Stable: of two at once, the extreme is last.
+    return catalogue, rows
+
+
+def _described(name: str) -> Covariate:
+    return default_catalogue()[name] if name in default_catalogue() else Covariate(name)
+
+
+def _units(results: Iterable[Charted]) -> list[tuple[str, str]]:
+    return list(dict.fromkeys((each.name, each.unit) for each in results))
+
+
+def _named_apart(others: tuple[Charted, ...], taken: set[str]) -> Iterable[Charted]:
+    """Results in different units are never one series, so each later unit joins the name."""
+    names = {}
+    for name, unit in _units(others):
+        names[name, unit] = f"{name} ({unit or 'no unit'})" if name in taken else name
+        taken.add(name)
+    return (each._replace(name=names[each.name, each.unit]) for each in others)
+
+
+class _Ranges(NamedTuple):
+    """By covariate. Each range is (D, 2) in the stored unit, with NaN for no end."""
+
+    shown: Catalogue
+    scale: Floats
+    standard: list[float]
+    critical: Floats
+    reference: Floats
+    unremarkable: Floats
+
+
+@lru_cache(maxsize=64)
+def _ranges(catalogue: Catalogue, display: Display) -> _Ranges:
+    def unremarkable(covariate: Covariate) -> tuple[float, float]:
+        # A range that the user's own catalogue sets is meant as it stands.
+        default = _described(covariate.name)
+        shipped = (covariate.unit, covariate.reference) == (default.unit, default.reference)
+        return UNREMARKABLE.get(covariate.name if shipped else "", (math.nan, math.nan))
+
+    return _Ranges(
+        Catalogue(map(display.covariate, catalogue)),
+        np.array([display.scale(c) for c in catalogue]),
+        [standard(c) / display.scale(c) for c in catalogue],
+        np.array([c.critical for c in catalogue], float),
+        np.array([c.reference or (None, None) for c in catalogue], float),
+        np.array([unremarkable(c) for c in catalogue], float),
+    )
+
+
+def _flags(
+    value: Floats, censored: np.ndarray, own: Floats, ranges: _Ranges, covariate: np.ndarray
+) -> np.ndarray:
+    low, high = np.where(np.isnan(own), ranges.reference[covariate], own).T
+    wide, critical = ranges.unremarkable[covariate].T, ranges.critical[covariate].T
+    # A result such as ">150" lies just beyond the number that stands for it.
+    value = np.nextafter(value, value + censored)
+    abnormal = (value > np.fmax(high, wide[1])).astype(int) - (value < np.fmin(low, wide[0]))
+    return np.where(value < critical[0], -2, np.where(value > critical[1], 2, abnormal))

@@ -1,0 +1,99 @@
+"""How sick a patient looks: a sum of points for findings, by which the Ward is ordered.
+
+points = Σ weight × clip((value − onset) / (full − onset), 0, 1)
+
+A vital sign's value is its mean over six hours, so that what is sustained counts. No forecast is
+involved, so the points are the same under every prior. benchmarks/ward_weights.py fits the weights.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from medgp.bedside import scores
+from medgp.bedside.readings import Reading
+from medgp.bedside.scores import Latest
+
+SUSTAINED_HOURS = 6.0
+MARKED = 0.4
+NEWS2, FULL_NEWS2 = "NEWS2", 10
+
+
+class Finding(NamedTuple):
+    """It begins to count at `onset` and counts fully at `full`, in the shipped catalogue's unit."""
+
+    covariate: str
+    onset: float
+    full: float
+    weight: float
+
+
+FINDINGS = {
+    "fast pulse": Finding("HR", 80, 130, 2.9),
+    "fast breathing": Finding("RR", 18, 32, 3.0),
+    "low blood pressure": Finding("SBP", 115, 80, 1.9),
+    "low saturation": Finding("SpO2", 95, 85, 3.5),
+    "fever": Finding("Temp", 37.2, 39, 4.0),
+    "low temperature": Finding("Temp", 36.3, 35, 2.1),
+    "on oxygen": Finding("FiO2", 21, 30, 2.4),
+    "reduced consciousness": Finding("GCS", 15, 3, 4.1),
+    "low PaCO2": Finding("PaCO2", 35, 25, 2.6),
+    "high urea": Finding("BUN", 15, 60, 4.7),
+    "high lactate": Finding("Lactate", 1.5, 6, 1.3),
+    "high white count": Finding("WBC", 10, 25, 1.7),
+    "low platelets": Finding("Platelet", 150, 30, 1.5),
+    "low albumin": Finding("Albumin", 3.5, 2, 3.2),
+}
+WEIGHTS = {label: finding.weight for label, finding in FINDINGS.items()} | {NEWS2: 3.3}
+# These are set by judgement, since what needs action now is not what best predicts a death.
+CRITICAL_POINTS, MOST_EXCESS, COLLAPSE_POINTS = 3.0, 2.0, 30.0
+_VITAL_SYSTEMS = (("HR",), ("SBP", "MAP"), ("RR", "SpO2"))
+
+
+def extents(latest: Latest) -> dict[str, float]:
+    """For each weight, how fully its finding is present, from 0 to 1."""
+    found = dict.fromkeys(WEIGHTS, 0.0)
+    for label, (name, onset, full, _) in FINDINGS.items():
+        if (value := _level(latest, name)) is not None:
+            found[label] = min(max((value - onset) / (full - onset), 0.0), 1.0)
+    if news2 := scores.news2(latest):
+        found[NEWS2] = min(news2.total / FULL_NEWS2, 1.0)
+    return found
+
+
+def points(latest: Latest) -> dict[str, float]:
+    """By finding, what it adds to a stay's score."""
+    found = {label: WEIGHTS[label] * extent for label, extent in extents(latest).items()}
+    critical = {name: reading for name, reading in latest.items() if reading.critical}
+    found["critical value"] = max(map(_critical_points, critical.values()), default=0)
+    failing = sum(any(_failing(critical.get(n)) for n in system) for system in _VITAL_SYSTEMS)
+    found["collapse"] = COLLAPSE_POINTS * max(failing - 1, 0)
+    return {label: amount for label, amount in found.items() if amount}
+
+
+def marked(points: dict[str, float]) -> list[str]:
+    """The findings that are present enough to be named, weightiest first."""
+    named = [label for label in FINDINGS if points.get(label, 0) >= MARKED * WEIGHTS[label]]
+    return sorted(named, key=lambda label: -points[label])
+
+
+def _critical_points(reading: Reading) -> float:
+    """More for a value that is far beyond its limit, and half if it is old or not the first."""
+    known = len(reading.flags) > 1 and reading.flags[-2] == reading.flag
+    share = 0.5 if known or not reading.current else 1.0
+    return share * CRITICAL_POINTS * (1 + min(reading.excess, MOST_EXCESS))
+
+
+def _failing(reading: Reading | None) -> bool:
+    return reading is not None and reading.flag < 0 and reading.age <= SUSTAINED_HOURS
+
+
+def _level(latest: Latest, name: str) -> float | None:
+    if name in scores.NEWS2_PARTS:
+        if vital := scores.usable(latest, name):
+            recent = vital.values[vital.since(SUSTAINED_HOURS) :].tolist()
+            return vital.standard * sum(recent) / len(recent)
+    elif (lab := latest.get(name)) and not lab.stale and not math.isnan(lab.standard):
+        return lab.standard * lab.value
+    return None

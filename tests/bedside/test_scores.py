@@ -1,0 +1,67 @@
+import pytest
+
+from medgp.bedside import Display, Flowsheet, scores
+from medgp.records import default_catalogue
+
+# Both ends of every band in chart 1 of the Royal College of Physicians' report.
+CHART = {
+    "RR": {8: 3, 9: 1, 11: 1, 12: 0, 20: 0, 21: 2, 24: 2, 25: 3},
+    "SpO2": {91: 3, 92: 2, 93: 2, 94: 1, 95: 1, 96: 0},
+    "FiO2": {21: 0, 24: 2},
+    "SBP": {90: 3, 91: 2, 100: 2, 101: 1, 110: 1, 111: 0, 219: 0, 220: 3},
+    "HR": {40: 3, 41: 1, 50: 1, 51: 0, 90: 0, 91: 1, 110: 1, 111: 2, 130: 2, 131: 3},
+    "GCS": {14: 3, 15: 0},
+    "Temp": {35.0: 3, 35.1: 1, 36.0: 1, 36.1: 0, 38.0: 0, 38.1: 1, 39.0: 1, 39.1: 2},
+}
+
+
+def latest(record, at=None, si=False):
+    sheet = Flowsheet(record, default_catalogue(), Display(si))
+    return sheet.latest(sheet.end if at is None else at)
+
+
+@pytest.mark.parametrize("name", CHART)
+def test_news2_follows_the_published_chart(stay, name):
+    found = {value: scores.news2(latest(stay(**{name: [value]}))).total for value in CHART[name]}
+    assert found == CHART[name]
+
+
+def test_news2_names_its_missing_parts_and_drops_old_ones(stay):
+    record = stay(RR={30: 26}, HR={30: 115}, SBP={30: 95}, SpO2={30: 97}, Temp={0: 39.5})
+    expected = "NEWS2 7 (missing: oxygen, consciousness, temperature)"
+    assert str(scores.news2(latest(record))) == expected
+    assert scores.news2(latest(record, 60)) is None
+
+
+@pytest.mark.parametrize("si", [False, True])
+@pytest.mark.parametrize(
+    ("creatinine", "stage"),
+    [
+        ({0: 3.0}, None),
+        ({0: 0.9, 48: 1.1}, 0),
+        ({0: 0.9, 48: 1.2}, 1),
+        ({0: 0.9, 49: 1.2}, 0),
+        ({0: 0.8, 168: 1.2}, 1),
+        ({0: 0.8, 100: 1.1, 169: 1.2}, 0),
+        ({0: 1.0, 100: 1.9}, 1),
+        ({0: 1.0, 100: 2.0}, 2),
+        ({0: 1.1, 100: 3.3}, 3),
+        ({0: 3.7, 24: 4.0}, 3),
+        ({0: 5.0, 24: 5.1}, 0),
+        ({0: 3.0, 24: 1.0}, 0),
+    ],
+)
+def test_the_kidney_stage_follows_kdigo(stay, creatinine, stage, si):
+    assert scores.kidney(latest(stay(Creatinine=creatinine), si=si)).stage == stage
+
+
+def test_a_low_map_is_sustained_from_the_first_of_its_run(stay):
+    record = stay(MAP={0: 60, 1: 65, 2: 64, 3: 58, 4.5: 62})
+    hours = [scores.hypotensive_hours(latest(record, at)) for at in (0, 1, 2, 5)]
+    assert hours == [0, None, 0, 2.5]
+
+
+def test_an_outcome_that_is_present_has_no_chance(stay, review_of):
+    (outcome,) = review_of(stay(Creatinine=[1.0, 1.4, 2.1])).outcomes(12, 12)
+    assert (outcome.figure, outcome.probability) == ("already reached", None)
+    assert outcome.note == "Creatinine 2.1 mg/dL, up from 1.0: KDIGO stage 2"
