@@ -22,6 +22,7 @@ COMMANDS = (
     "replay",
     "forecast",
     "report",
+    "ward",
     "train",
     "evaluate",
 )
