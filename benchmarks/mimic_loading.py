@@ -93,13 +93,13 @@ def load(folder: Path) -> int:
     return read(folder).account.kept
 
 
-def measured(job: Callable[[Path], int], folder: Path) -> tuple[int, float, float]:
-    """The job's count of rows, its seconds, and the peak memory of its process in MB."""
-    start = time.perf_counter()
+def measured(job: Callable[[Path], int], folder: Path) -> tuple[int, float, float, float]:
+    """The job's count of rows, seconds, CPU seconds, and the peak memory of its process in MB."""
+    start, cpu_start = time.perf_counter(), time.process_time()
     rows = job(folder)
-    seconds = time.perf_counter() - start
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu_start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return rows, seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return rows, seconds, cpu, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def main() -> None:
@@ -113,8 +113,8 @@ def main() -> None:
         folder = Path(scratch)
         write_folder(folder, stays, arguments.plain)
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            scanned, bare, _ = pool.apply(measured, (scan, folder))
-            kept, seconds, peak = pool.apply(measured, (load, folder))
+            scanned, bare, bare_cpu, _ = pool.apply(measured, (scan, folder))
+            kept, seconds, cpu, peak = pool.apply(measured, (load, folder))
     if (scanned, kept) != (stays * (STAY_ROWS + 1), stays * KEPT_ROWS):
         raise SystemExit(f"Wrong counts: scanned {scanned:,} rows and kept {kept:,}.")
 
@@ -122,6 +122,7 @@ def main() -> None:
     print(f"bare pyarrow scan  {bare:6.1f} s")
     print(f"medgp read         {seconds:6.1f} s")
     print(f"ratio              {seconds / bare:6.2f}     (target: at most {TIME_TARGET:g})")
+    print(f"ratio of CPU time  {cpu / bare_cpu:6.2f}")
     print(f"peak memory        {peak:6.0f} MB  (target: under {MEMORY_TARGET_MB})")
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from medgp.records import read
 from medgp.records.simulated.ward import (
     demo_stay,
     simulate_cohort,
@@ -27,8 +26,11 @@ def test_the_shipped_ward_is_what_the_generator_writes():
 
 
 def test_the_shipped_ward_reads_back_whole_and_says_that_it_is_simulated():
-    ward, generated = read(ward_path()), simulated_ward()
+    ward, generated = simulated_ward(), simulate_cohort()
     pd.testing.assert_frame_equal(ward.table(details=True), generated.table(details=True))
+    for name, record in ward.items():
+        assert record.admission == generated[name].admission
+        assert record.treatments == generated[name].treatments
     assert ward.simulated
     assert list(ward) == [f"SIM-{number:02d}" for number in range(1, 13)]
     assert all(len(set(record.covariate)) == 40 for record in ward.values())

@@ -27,8 +27,9 @@ class Gases:
         """From rows as they are read. Two samples that cannot be told apart must both be so."""
         types = rows.where(mapped(rows["item"], SAMPLE_TYPE.search, bool))
         for sample, kind in zip(_samples(types), texts(types, "text"), strict=True):
-            arterial = kind.upper().startswith("ART")
-            self._arterial[sample] = arterial and self._arterial.get(sample, True)
+            if kind:
+                arterial = kind.upper().startswith("ART")
+                self._arterial[sample] = arterial and self._arterial.get(sample, True)
 
     def hold(self, rows: Rows) -> None:
         """Take the gases out of rows that are otherwise ready to add."""

@@ -12,7 +12,7 @@ _MIMIC_ITEM = re.compile(
 _EICU_VITAL = re.compile(r"VITALS//(A?PERIODIC)//(?:BP//)?(\w+)$")
 _PREFIX = re.compile(r"(?i)(?:lab|vital|measurement)\w*//(?:RESULT//)?")
 # A draw has no value, and MIMIC's outpatient pressures have a date but no time.
-_NO_RESULT = re.compile(r"LAB//SPECIMEN_|Blood Pressure.*//(SYS|DIA)STOLIC$")
+_NO_RESULT = re.compile(r"LAB//SPECIMEN_|Blood Pressure.*//(SY|DIA)STOLIC$")
 
 
 def _name_and_unit(code: str) -> tuple[str, str]:

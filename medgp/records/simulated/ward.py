@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from medgp.atomic import atomic_write
 from medgp.records.catalogue_file import default_catalogue
@@ -37,7 +38,11 @@ def ward_path() -> Path:
 
 def simulated_ward() -> Cohort:
     """The twelve shipped stays."""
-    return simulate_cohort()
+    from medgp.records.read import read
+
+    ward = read(ward_path())
+    ward.name = NAME
+    return ward
 
 
 def simulate_cohort(stays: int = len(COURSES), seed: int = WARD_SEED) -> Cohort:
@@ -105,10 +110,24 @@ def _varied(course: Course, rng: np.random.Generator) -> Course:
 
 
 def ward_text() -> str:
-    """What data/ward.csv holds."""
-    table = simulate_cohort().table(details=True).assign(simulated="true")
-    columns = ["patient_id", "time", "covariate", "value", "simulated", "diagnoses"]
-    return table[columns].to_csv(index=False, lineterminator="\n", float_format="%g")
+    """What data/ward.csv holds. A stay's first row describes it, and its treatments come last."""
+    stays = []
+    for record in simulate_cohort().values():
+        results = record.table().sort_values(["time", "covariate"], ignore_index=True)
+        doses = pd.DataFrame(
+            record.treatments, columns=["time", "treatment", "end", "amount", "amount_unit"]
+        )
+        stay = pd.concat([results, doses]).reset_index(drop=True) if len(doses) else results
+        said = record.admission
+        details = {
+            "diagnoses": " ".join(record.diagnoses),
+            "admission": f"{said.time:%Y-%m-%d %H:%M}",
+        }
+        details |= {"age": f"{said.age}", "sex": said.sex, "admitting_diagnosis": said.diagnosis}
+        details |= {"bed": said.bed, "discharge": f"{said.ended or ''}"}
+        stay = stay.assign(patient_id=record.patient_id, simulated="true")
+        stays.append(stay.join(pd.DataFrame([details])))
+    return pd.concat(stays).to_csv(index=False, lineterminator="\n", float_format="%g")
 
 
 if __name__ == "__main__":
