@@ -58,7 +58,8 @@ def limit(covariate: Covariate, value: float) -> str:
 
 def with_unit(covariate: Covariate, text: str) -> str:
     space = "" if covariate.unit[:1] in ("", "%", "/") else " "
-    return f"{text}{space}{covariate.unit}"
+    times = "×" if covariate.unit.startswith("10") and not covariate.unit[2:3].isdecimal() else ""
+    return f"{text}{space}{times}{covariate.unit}"
 
 
 def band(covariate: Covariate, low: float, high: float) -> str:

@@ -102,7 +102,7 @@ def test_si_units(stay):
     given |= {"Calcium": 10, "Bilirubin": 1, "Platelet": 200, "Albumin": 4, "SBP": 120}
     record = stay(**{name: [value] for name, value in given.items()})
     latest = Flowsheet(record, default_catalogue(), Display(si=True)).latest(0)
-    assert [f"{latest[name].text} {latest[name].covariate.unit}" for name in given] == [
+    assert [wording.with_unit(latest[name].covariate, latest[name].text) for name in given] == [
         *("88 µmol/L", "10.0 mmol/L", "10.0 mmol/L", "120 g/L", "0.360 L/L", "10.0 kPa"),
         *("2.50 mmol/L", "17 µmol/L", "200 ×10⁹/L", "40 g/L", "120 mmHg"),
     ]
