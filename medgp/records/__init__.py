@@ -15,7 +15,7 @@ from medgp.records.open_data import download
 from medgp.records.options import CHOICES
 from medgp.records.parsing import unit_factor
 from medgp.records.read import preview, read
-from medgp.records.readers import ROLES
+from medgp.records.readers.table import Preview
 from medgp.records.record import Record
 from medgp.records.schedule import measured_share
 from medgp.records.si_units import in_si
@@ -25,7 +25,6 @@ __all__ = [
     "ADDED_COVARIATES",
     "CHOICES",
     "PAPER_COVARIATES",
-    "ROLES",
     "STAGES",
     "TREATMENTS",
     "Account",
@@ -34,6 +33,7 @@ __all__ = [
     "Charted",
     "Cohort",
     "Covariate",
+    "Preview",
     "Record",
     "Treatment",
     "canonical_order",

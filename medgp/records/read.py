@@ -92,10 +92,12 @@ def _from_table(table: pd.DataFrame, catalogue: Catalogue | None = None) -> Coho
 Cohort.from_table = staticmethod(_from_table)
 
 
-def preview(content: bytes, name: str, catalogue: Catalogue, **options: Any) -> list[table.Preview]:
+def preview(
+    content: bytes, name: str, catalogue: Catalogue, mapping: MappingSource
+) -> list[table.Preview]:
     """The start of each table in a file that `read` refused. Empty if it holds none."""
     try:
-        intake, _ = _prepare(catalogue, None, options)
+        intake, _ = _prepare(catalogue, mapping, {})
         with _opened(content, name, intake) as source:
             return table.previews(source, intake) if _reader(source) is table.read else []
     except MedGPError:

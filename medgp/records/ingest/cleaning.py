@@ -23,6 +23,10 @@ from medgp.records.record import Record
 from medgp.records.tables import Mark, Rows
 
 _ByStay = dict[int, tuple[Charted, ...]]
+_REQUIRED: dict[str, type] = dict.fromkeys(
+    ("file", "row", "stay", "label", "unit_number"), np.int32
+)
+_REQUIRED |= {"when": float, "number": float, "dated": bool, "censored": np.int8, "marks": np.uint8}
 _MARKS = {
     Mark.MATCHED_BY_TIME: "named no stay, but lies within one or its emergency visit",
     Mark.CLOCK_CHANGE: "in an hour that the clocks repeated or skipped; read as before the change",
@@ -36,8 +40,8 @@ _MARKS = {
 def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
     """Convert units, drop what is impossible, count time from admission, and settle repeats."""
     records: list[Record] = []
-    if intake.parts:
-        nothing = {key: column[:0].copy() for key, column in intake.parts[0].items()}
+    awaited = intake.stays.numbers(sorted(intake.awaited) if intake.options.growing else ())
+    if intake.parts or len(awaited):
         rows = _gathered(intake.parts, intake)
         names = intake.catalogue.names
 
@@ -48,7 +52,7 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
         conversions = convert_units(rows, intake, units)
         derive(rows, intake)
         extremes = _take_extremes(rows, intake, show)
-        others = _gathered(intake.other_parts or [nothing], intake)
+        others = _gathered(intake.other_parts, intake)
         origin = count_from_admission(rows, extremes, others, intake, show)
         rows.keep(np.lexsort((rows["covariate"], rows["when"], rows["stay"])))
         outvoted = settle_repeats(rows, intake.catalogue, show)
@@ -64,7 +68,8 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
         for stay, readings in _charted(outvoted, intake).items():
             second = (each._replace(name=f"{each.name} (second reading)") for each in readings)
             beside[stay] = (*beside.get(stay, ()), *second)
-        records = list(_records(rows, _charted(extremes, intake), beside, origin, intake))
+        extreme = dict.fromkeys(awaited.tolist(), ()) | _charted(extremes, intake)
+        records = list(_records(rows, extreme, beside, origin, intake))
     intake.courses.account_for_treatments()
     return Cohort(
         records,
@@ -78,6 +83,7 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
 
 def _gathered(parts: list[dict[str, NDArray[Any]]], intake: Intake) -> Rows:
     """All parts end to end. Each column is released as it is copied."""
+    parts = parts or [{key: np.empty(0, kind) for key, kind in _REQUIRED.items()}]
     sizes = [len(part["row"]) for part in parts]
     kinds = {key: column.dtype for part in parts for key, column in part.items()}
     columns = {}

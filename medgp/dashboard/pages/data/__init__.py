@@ -5,15 +5,17 @@ from __future__ import annotations
 import streamlit as st
 
 from medgp.dashboard import state
-from medgp.dashboard.pages.data import contents, priors, records
+from medgp.dashboard.pages.data import contents, matching, priors, records
 
 
 def render() -> None:
     left, right = st.columns(2, gap="medium", border=True)
     with left:
-        records.render()
+        refused = records.render()
     with right:
         priors.render()
+    if refused:
+        matching.render(refused)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Uploads stay in this server's memory, for this browser tab alone.")
         if state.has_own_files() and st.button("Forget my uploads"):

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import zipfile
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import streamlit as st
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from medgp.dashboard import choosers, state
+from medgp.dashboard.pages.data.matching import Upload, save_button
 from medgp.dashboard.sources import catalogue_for
 from medgp.dashboard.text import counted
 from medgp.dashboard.widgets import errors_shown
 from medgp.errors import MedGPError
-from medgp.records import CHOICES, Cohort, read
+from medgp.records import CHOICES, load_mapping, merged
+
+if TYPE_CHECKING:
+    from medgp.dashboard.internals import UploadedFile
 
 FORMATS = (
-    "CSV, Excel or Parquet, long or wide; FHIR; or a zip of a MIMIC, eICU, MEDS or OMOP folder. "
-    "Several files are read together."
+    "CSV, Excel or Parquet, long, wide or as a flowsheet; FHIR; HL7 v2; or a zip of a MIMIC, "
+    "eICU, MEDS, OMOP, CLIF or Synthea folder. Several files are read together."
 )
 
 
-def render() -> None:
+def render() -> Upload | None:
+    """Returns an upload that was refused, for the user to match by hand."""
     st.subheader("Records")
     choosers.choose_records(label_visibility="collapsed")
     files = choosers.uploader("Upload records", "records", accept_multiple_files=True)
@@ -31,13 +36,19 @@ def render() -> None:
     problems = st.container()
     with st.expander("Reading options"):
         typed = _reading_options()
-    if files:
-        advice = "Nothing has changed. Set the option under Reading options, or remove the file."
-        with problems, errors_shown(advice):
-            label = files[0].name if len(files) == 1 else counted(len(files), "uploaded file")
-            with st.spinner("Reading…"):
-                state.add_records(label, _read(files, label, typed))
-            choosers.finish_upload("records")
+        saved = st.file_uploader("Use a saved mapping", key="saved_mapping")
+    if not files:
+        save_button(st.session_state.get("mappings", {}).get(state.source_label(), {}))
+        return None
+    upload = None
+    advice = (
+        "Nothing has changed. Match the columns below, set the option under Reading options, "
+        "or remove the file."
+    )
+    with problems, errors_shown(advice):
+        upload = _upload(files, typed, load_mapping(saved.getvalue()) if saved else {})
+        upload.open(upload.options)
+    return upload
 
 
 def _reading_options() -> dict[str, Any]:
@@ -57,11 +68,13 @@ def _reading_options() -> dict[str, Any]:
     return typed
 
 
-def _read(files: Sequence[UploadedFile], label: str, typed: dict[str, Any]) -> Cohort:
-    options = typed | {name: _pairs(typed[name], name) for name in ("columns", "units")}
+def _upload(files: Sequence[UploadedFile], typed: dict[str, Any], saved: dict[str, Any]) -> Upload:
+    pairs = {name: _pairs(typed[name], name) for name in ("columns", "units")}
+    options = merged(saved, typed | pairs)
+    label = files[0].name if len(files) == 1 else counted(len(files), "uploaded file")
     content = files[0].getvalue() if len(files) == 1 else _zipped(files)
-    given = {name: value for name, value in options.items() if value}
-    return read(content, name=label, catalogue=catalogue_for(state.prior()), **given)
+    key = hashlib.sha256(repr(([file.file_id for file in files], options)).encode()).hexdigest()
+    return Upload(key[:12], label, content, catalogue_for(state.prior()), options)
 
 
 def _pairs(text: str, what: str) -> dict[str, str]:

@@ -78,11 +78,14 @@ class Layout:
 
 
 def position_of(heading: str, table: Table) -> int | None:
-    """Where the column is that a user names."""
-    if heading in table.header:
-        return table.header.index(heading)
+    """Where the column is that a user names. "Zeit|Uhrzeit" serves tables that differ."""
     keys = [key_of(each) for each in table.header]
-    return keys.index(key_of(heading)) if key_of(heading) and key_of(heading) in keys else None
+    for name in (heading, *heading.split("|")):
+        if name in table.header:
+            return table.header.index(name)
+        if key_of(name) and key_of(name) in keys:
+            return keys.index(key_of(name))
+    return None
 
 
 def find_layout(table: Table, intake: Intake) -> Layout:
