@@ -12,9 +12,10 @@ EXPORT = """Dossier;Quand;Analyse;Résultat
 
 
 def test_a_refused_upload_is_matched_and_its_mapping_saved(
-    ward_server, visit, upload, choose, click
+    ward_server, visit, go, upload, choose, click
 ):
-    page = visit(ward_server, "data")
+    page = visit(ward_server)
+    go(page, "Data")
     upload(page, "Upload records", "labo.csv", EXPORT)
     expect(page.get_by_role("alert").filter(has_text="no time")).to_be_visible()
     expect(page.locator(".st-key-matching td").filter(has_text="Potassium")).to_be_attached()
