@@ -4,9 +4,9 @@
 
 The folder defaults to the one under MEDGP_SHARED, or to what `medgp download` fetched.
 
-Playback is compared with `st.plotly_chart` given the very figures that the replay drew, ready made,
-at whichever of several timer intervals suits it best. Only frames that reach the screen count.
-The replay paints its figures on a canvas as it plays, and its top speed is 60 frames a second.
+Playback is compared with `st.plotly_chart` given the very marks that the replay drew, ready made
+and on one axis, at whichever of several timer intervals suits it best. Only frames that reach the
+screen count. The replay's top speed is 60 frames a second.
 """
 
 from __future__ import annotations
@@ -52,6 +52,21 @@ FRAME_RATE = f"""async seconds => {{
     }}
     return Math.max(0, seen.length - 1) / seconds;
 }}"""
+# The replay's frame as a Plotly figure at its cheapest: one trace for each kind of mark.
+AS_PLOTLY = f"""() => {{
+    const {{shown, view, root, size}} = document.querySelector('{REPLAY}').controls.replay.charts;
+    const traces = {{}};
+    shown.forEach(({{marks, range: [low, high]}}, row) => marks.forEach(({{role, x, y}}) => {{
+        const look = /band|reference/.test(role) ? {{mode: 'none', fill: 'toself'}}
+            : {{mode: /estimate|forecast|limit|cut/.test(role) ? 'lines' : 'markers'}};
+        const trace = traces[role] ??= {{x: [], y: [], ...look}};
+        trace.x.push(...x, null);
+        trace.y.push(...y.map(v => v === null ? v : (v - low) / (high - low) - row), null);
+    }}));
+    const axes = {{xaxis: {{range: view.range}}, yaxis: {{visible: false}}, showlegend: false}};
+    const box = {{width: size.width, height: root.clientHeight, margin: {{l: 0, r: 0, t: 0}}}};
+    return {{data: Object.values(traces), layout: {{...axes, ...box, meta: {{now: view.now}}}}}};
+}}"""
 PLAIN_APP = """
 import json
 from pathlib import Path
@@ -95,14 +110,14 @@ def opening(page: Page, longest: str, medians: list[str], sizes: dict[str, int])
 
 def playback(page: Page) -> tuple[float, list[object]]:
     """The replay's frame rate from hour 72 on, with full panels, and twelve of those frames."""
-    assert page.locator(f"{REPLAY} .label").count() == 8
+    assert page.locator(f"{REPLAY} .panel").count() >= 8
     figures = []
     for frame in range(72, 84):
         page.get_by_label("Time in the stay").fill(str(frame))
         page.wait_for_selector(f'{REPLAY}[data-ready="true"][data-frame="{frame}"]')
-        figures.append(page.evaluate(f"({{data: {CHART}.data, layout: {CHART}.layout}})"))
+        figures.append(page.evaluate(AS_PLOTLY))
     page.get_by_label("Speed").select_option("60")
-    page.get_by_role("button", name="Play").click()
+    page.get_by_role("button", name="Play", exact=True).click()
     return page.evaluate(FRAME_RATE, SECONDS), figures
 
 

@@ -49,7 +49,7 @@ class Session:
             self.errors += self.page.get_by_test_id("stAlertContentError").all_inner_texts()
             self.errors += self.page.get_by_test_id("stException").all_inner_texts()
             open_patient(self.page, next(self.patients))
-            self.page.get_by_role("button", name="Play").click()
+            self.page.get_by_role("button", name="Play", exact=True).click()
             self.stays, self.frame, self.moved = self.stays + 1, 0, time.monotonic()
         elif time.monotonic() - self.moved > STALL_SECONDS:
             self.errors.append(f"a replay stood still for {STALL_SECONDS} s")

@@ -16,7 +16,7 @@ from medgp.errors import MedGPError
 @click.argument("src")
 @click.option("--patient", metavar="ID", help="The stay to report on; needed if SRC has several.")
 @click.option("--prior", default="default", show_default=True, help="A shipped name or a file.")
-@click.option("--at", metavar="HOURS", type=float, help="Use only what was known by this hour.")
+@click.option("--at", metavar="HOURS", type=float, help="Use only what was drawn by this hour.")
 @click.option(
     "--horizon",
     metavar="HOURS",
@@ -25,6 +25,8 @@ from medgp.errors import MedGPError
     show_default=True,
     help="How far ahead to forecast.",
 )
+@click.option("--si", is_flag=True, help="Show values in SI units.")
+@click.option("--hours", is_flag=True, help="Show hours since admission, even if SRC has dates.")
 @output_option
 @source_options
 def report(
@@ -33,6 +35,8 @@ def report(
     prior: str,
     at: float | None,
     horizon: float,
+    si: bool,
+    hours: bool,
     output: Path | None,
     **options: Any,
 ) -> None:
@@ -45,8 +49,8 @@ def report(
       medgp report stays.csv --patient 1042 --at 48 -o report.html
     """
     from medgp.atomic import atomic_write, check_writable
-    from medgp.bedside import Review
-    from medgp.model import load_prior
+    from medgp.bedside import Display, Review
+    from medgp.model import catalogue_for, load_prior
     from medgp.monitor import Monitor
     from medgp.plots import patient_report_html
 
@@ -57,13 +61,13 @@ def report(
     else:
         output = None
     loaded = load_prior(prior)
-    cohort = read_source(src, options, loaded.catalogue)
+    cohort = read_source(src, options, catalogue_for(loaded))
     if patient is None and len(cohort) != 1:
         raise MedGPError(f"{src} holds {len(cohort):,} stays; choose one with --patient ID")
     record = cohort[next(iter(cohort)) if patient is None else patient]
-    review = Review(Monitor(loaded, record), record)
-    if not len(review.record):
-        raise MedGPError(f"{src}: the prior models nothing in this stay; choose another --prior")
+    review = Review(Monitor(loaded, record), record, cohort.catalogue, Display(si, not hours))
+    if not len(review.charted):
+        raise MedGPError(f"{src}: nothing was measured in this stay")
     if at is not None and at < review.start:
         raise MedGPError(
             f"{src}: --at {at:g} is before this stay's first value, at {review.start:g}"

@@ -1,51 +1,88 @@
-"""What the Ward and Patient pages share: the horizon, critical limits and replay positions."""
+"""What a clinician has set in this session. The Ward and Patient pages share it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
 import streamlit as st
 
-from medgp.bedside import Limits, with_limits
+from medgp.bedside import Display, Limits, Result, with_limits
 from medgp.dashboard import state
 from medgp.dashboard.replay import Position
-from medgp.dashboard.text import plain
 from medgp.records import Catalogue
 
 HORIZONS = (3, 6, 12, 24, 48)
-DEFAULT_HORIZON = 12
+
+
+@dataclass
+class Settings:
+    """Kept apart from the widgets that show them, so that they outlast a page and a reload.
+
+    Limits and what-if values are in the units stored, whichever are shown. `queue` is the order in
+    which the Ward listed its stays when one was opened.
+    """
+
+    horizon: int = 12
+    si: bool = False
+    clock: bool = True
+    limits: dict[str, Limits] = field(default_factory=dict)
+    search: str = ""
+    level: str = "All"
+    hour: int = 0
+    queue: list[str] = field(default_factory=list)
+    view: tuple[str, str] = ("view", "Overview")
+    covariates: list[str] = field(default_factory=list)
+    tab: str = "Risks"
+    player: dict[str, Any] = field(default_factory=dict)
+    positions: dict[tuple[str, str], Position] = field(default_factory=dict)
+    trials: dict[tuple[str, str], list[Result]] = field(default_factory=dict)
+
+
+def settings() -> Settings:
+    return st.session_state.setdefault("settings", Settings())
+
+
+def bound(name: str, options: Sequence[Any] | None = None) -> dict[str, Any]:
+    """Arguments that make a widget show and change one setting, which must be among `options`."""
+    own, key = settings(), f"set_{name}"
+    if options is not None and getattr(own, name) not in options:
+        setattr(own, name, options[0])
+    st.session_state[key] = getattr(own, name)
+    return {"key": key, "on_change": lambda: setattr(own, name, st.session_state[key])}
 
 
 def choose_horizon() -> int:
     return st.selectbox(
         "Forecast horizon",
         HORIZONS,
-        index=HORIZONS.index(DEFAULT_HORIZON),
         format_func=lambda hours: f"Next {hours} h",
-        key="horizon",
-        persist_state="session",
         label_visibility="collapsed",
-        width=130,
+        width=125,
+        **bound("horizon"),
     )
 
 
-def edited_limits() -> dict[str, Limits]:
-    """This session's own critical limits, by covariate. They hold for every patient."""
-    return st.session_state.setdefault("critical_limits", {})
+def choose_display() -> None:
+    with st.popover("Display", icon=":material/tune:"):
+        st.toggle("SI units", **bound("si"))
+        st.toggle("Dates and clock times", **bound("clock"))
+        st.caption("Records without dates always show hours since admission.")
+
+
+def display() -> Display:
+    """The units and times in which every page and export of this session shows a value."""
+    return Display(si=settings().si, clock=settings().clock)
 
 
 def catalogue() -> Catalogue:
-    """The prior's covariates, with this session's critical limits."""
-    return with_limits(state.prior().catalogue, edited_limits())
+    """The open records' covariates and the prior's, with this session's critical limits."""
+    own = state.cohort().catalogue
+    added = [covariate for covariate in state.prior().catalogue if covariate.name not in own]
+    return with_limits(Catalogue([*own, *added]), settings().limits)
 
 
 def position(patient: str) -> Position:
     """Where this session left a patient's replay."""
-    positions = st.session_state.setdefault("replay_positions", {})
-    return positions.setdefault((state.source_label(), patient), Position())
-
-
-def note_unmodelled(names: list[str]) -> None:
-    if names:
-        st.info(
-            f"This prior does not model {plain(', '.join(names))}. Those values are neither "
-            "shown nor checked against limits. Choose another prior above to include them."
-        )
+    return settings().positions.setdefault((state.source_label(), patient), Position())

@@ -1,40 +1,48 @@
-"""Components that run in the browser, built from the scripts and style sheets in web/."""
+"""Components that run in the browser, built from the modules and style sheets in web/."""
 
 from __future__ import annotations
 
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import streamlit as st
-from streamlit.components.v2.types import ComponentRenderer
+
+from medgp.plots import web_modules
+
+if TYPE_CHECKING:
+    from medgp.dashboard.internals import ComponentRenderer
 
 WEB = Path(__file__).parent / "web"
+_CHARTS = (web_modules.WEB / "charts.css", WEB / "replay.css")
+_STYLES = {
+    "ward": (WEB / "ward.css",),
+    "player": (*_CHARTS, WEB / "player.css", WEB / "details.css"),
+    "tour": (*_CHARTS, WEB / "ward.css", WEB / "tour.css"),
+}
 
 
 @cache
-def component(name: str, *parts: str) -> ComponentRenderer:
-    """Register the files as one component.
-
-    Streamlit takes a single module, so the scripts are joined in order and share one scope.
-    """
-
-    def joined(suffix: str) -> str | None:
-        chosen = (WEB / part for part in parts if part.endswith(suffix))
-        return "\n".join(path.read_text(encoding="utf-8") for path in chosen) or None
-
+def component(name: str) -> ComponentRenderer:
+    """The module web/NAME.js, with web/NAME.html and its styles if it draws anything."""
+    draws = name in _STYLES
     return st.components.v2.component(
         f"medgp_{name}",
-        html=joined(".html"),
-        css=joined(".css"),
-        js=joined(".js"),
+        html=(WEB / f"{name}.html").read_text(encoding="utf-8") if draws else None,
+        css=web_modules.styles(*_STYLES[name]) if draws else None,
+        js=web_modules.script(WEB / f"{name}.js") + "export default main;",
         isolate_styles=False,
     )
 
 
-@cache
-def plotly_loader() -> ComponentRenderer:
-    """The plotly package's own script, kept apart from the copy that `st.plotly_chart` loads."""
-    library = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    script = (WEB / "plotly_loader.js").read_text(encoding="utf-8")
-    return st.components.v2.component("medgp_plotly", js=script.replace("/* LIBRARY */", library))
+def pulse(name: str, seconds: float) -> None:
+    """Inside a fragment, run it again after a pause.
+
+    Use this in place of `run_every`, whose timer can leave a page blank: see web/navigation.js.
+    """
+    key = f"unseen_{name}"
+    # The browser starts a pause whenever the data changes.
+    turn = st.session_state[f"{key}_turn"] = st.session_state.get(f"{key}_turn", 0) + 1
+    component("pulse")(
+        key=key, data={"seconds": seconds, "turn": turn}, on_beat_change=lambda: None
+    )

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import html
 from pathlib import Path
+from typing import Literal
 
 import streamlit as st
 
-from medgp.dashboard import choosers, navigation, state
+from medgp.dashboard import bedside_settings, choosers, navigation, reload, state
+from medgp.dashboard.components import pulse
 from medgp.dashboard.server import access, sign_in
 from medgp.dashboard.text import counted, plain
 from medgp.dashboard.widgets import has_usable_records, show_error
@@ -34,15 +36,20 @@ def main() -> None:
     if policy.sign_in and not sign_in.admit(policy.sign_in):
         st.caption(RESEARCH_NOTICE)
         return
+    if not reload.restore():
+        st.skeleton(height=120)
+        return
     try:
-        _draw_top_bar(on_demo=page.url_path == "demo", signed_in=policy.sign_in is not None)
+        _draw_top_bar(page.title, signed_in=policy.sign_in is not None)
         if page.title not in ("Ward", "Patient") or has_usable_records():
             page.run()
     except MedGPError as error:
         show_error(error, "Choose another prior above, or other records on the Data page.")
+    reload.keep()
 
 
-def _draw_top_bar(on_demo: bool, signed_in: bool) -> None:
+def _draw_top_bar(page: str, signed_in: bool) -> None:
+    on_demo = page == "Demo"
     with st.container(key="top_bar", horizontal=True, vertical_alignment="center"):
         if on_demo:
             st.html(_notice(state.ward(), ""))
@@ -50,10 +57,11 @@ def _draw_top_bar(on_demo: bool, signed_in: bool) -> None:
             records = state.cohort()
             st.html(_notice(records, state.source_label()))
             if state.source().following:
-                _follow(records, state.source().problem)
+                _follow(page, _subject(page))
             choosers.choose_prior(
-                label_visibility="collapsed", width=210, format_func=lambda name: f"Prior: {name}"
+                label_visibility="collapsed", width=190, format_func=lambda name: f"Prior: {name}"
             )
+        bedside_settings.choose_display()
         if signed_in:
             sign_in.sign_out_button()
     if not on_demo and (problem := state.source().problem):
@@ -71,9 +79,27 @@ def _notice(records: Cohort, label: str) -> str:
     )
 
 
-@st.fragment(run_every=FOLLOW_SECONDS)
-def _follow(shown: Cohort, problem: str) -> None:
-    """Redraw the page once the source has grown."""
-    if state.cohort() is not shown or state.source().problem != problem:
+@st.fragment
+def _follow(page: str, shown: object) -> None:
+    """Redraw the page once what it shows has changed."""
+    if _subject(page) != shown:
         st.rerun()
-    st.badge("Following", icon=":material/sensors:", color="green")
+    source = state.source()
+    colour: Literal["orange", "green"] = "orange" if source.problem else "green"
+    st.badge(plain(source.status or "Following"), icon=":material/sensors:", color=colour)
+    pulse("follow", FOLLOW_SECONDS)
+
+
+def _subject(page: str) -> object:
+    """On a live ward something changes every second, so each page watches only what it shows."""
+    source = state.source()
+    records, now = source.cohort(), source.now()
+    subject: object = None
+    if page == "Patient" and records:
+        patient = state.patient_id()
+        minute = now and now.timestamp() // 60
+        subject = records[patient].fingerprint, state.errors().get(patient), minute
+    elif page != "Ward" and now is None:  # The Ward's rows follow by themselves.
+        subject = records.fingerprint
+    # A silent feed's warning counts the minutes, so it too is drawn again.
+    return subject, len(records), source.problem

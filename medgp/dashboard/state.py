@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 import streamlit as st
 
-from medgp.dashboard import audit, internals, navigation
+from medgp.dashboard import audit, internals, navigation, reload
 from medgp.dashboard.sources import (
     WARD,
     Acknowledgement,
@@ -180,7 +180,7 @@ def has_own_files() -> bool:
 
 def forget_everything() -> None:
     """Drop this session's uploads, and all that was chosen or computed. Not for callbacks."""
-    st.session_state.clear()
+    reload.clear_session()
     internals.drop_uploads()
 
 

@@ -86,3 +86,16 @@ def errors_shown(advice: str = "") -> Iterator[None]:
         yield
     except MedGPError as error:
         show_error(error, advice)
+
+
+def ask_name() -> None:
+    """Without sign-in, an acknowledgement goes under the name that its user types."""
+    if not state.signed_in():
+        st.text_input(
+            "Your name",
+            placeholder="Your name, to acknowledge",
+            key="user_name",
+            persist_state="session",
+            label_visibility="collapsed",
+            width=200,
+        )

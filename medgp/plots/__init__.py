@@ -1,6 +1,6 @@
 """Plotly figures, free of Streamlit so that notebooks and reports can use them."""
 
-from medgp.plots import kernels, matrices, stay_charts, theme
+from medgp.plots import kernels, matrices, stay_charts, theme, web_modules
 from medgp.plots.drift import scale_figure, spread_figure
 from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure
 from medgp.plots.evaluation_report import evaluation_report_html
@@ -30,4 +30,5 @@ __all__ = [
     "stay_charts",
     "stay_figure",
     "theme",
+    "web_modules",
 ]

@@ -5,95 +5,125 @@ from __future__ import annotations
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
 
-from medgp.bedside import Curve, Reading, Review, Risk, assess, curves, readings, risks, wording
-from medgp.plots import theme
-from medgp.plots.stay_charts import charts_figure
+from medgp.bedside import OTHER_TESTS, Reading, Review, Risk, clock_time, readings, wording
+from medgp.plots import stay_charts, web_modules
+from medgp.plots.stay_charts import Json
+from medgp.plots.web_modules import WEB
 
-CHART_WIDTH = 690  # Fits inside the margins of both A4 and Letter.
-PANELS_PER_CHART = 10
+PANELS_PER_CHART = 6
 SURPRISE_ROWS = 30
+TRACK_POINTS = 240
+# A longer stay is charted from this many hours before the moment, so that its end stays legible.
+CHART_HOURS = 168
 
 
 def patient_report_html(
     review: Review, at: float, horizon: float, *, simulated: bool, prior: str, credit: str = ""
 ) -> str:
-    """The stay as it was known at `at`, which must not be before its first value."""
+    """The stay with the values drawn by `at`, which must not be before its first one.
+
+    Paper is read later, so every value carries its time, never its age.
+    """
     latest = review.latest(at)
-    measured = {
+    groups = {
         group: found
         for group, names in readings.grouped(review.catalogue).items()
         if (found := [name for name in names if name in latest])
     }
-    forecasts = curves(review.monitor, list(latest), at, horizon)
-    chances = risks(review.monitor, latest.values(), at, horizon)
-    surprises = review.surprises(at)
-    stay = assess(review.record, review.catalogue, at, horizon, review.monitor)
+    names = [name for members in groups.values() for name in members]
+    panels = dict(zip(names, stay_charts.panels(review, names, names, at, horizon), strict=True))
+    # A test outside the catalogue has no range or limit to draw, and there may be hundreds.
+    sections = [
+        (group, members[first : first + PANELS_PER_CHART])
+        for group, members in groups.items()
+        if group != OTHER_TESTS
+        for first in range(0, len(members), PANELS_PER_CHART)
+    ]
+    risks, surprises = review.risks(at, horizon), review.surprises(at)
+    charted = review.charted[review.charted["time"] <= at]
+    stay, outcome = review.assess(at, horizon), stay_charts.outcome(review)
     environment = Environment(
         loader=PackageLoader("medgp.plots"), autoescape=True, undefined=StrictUndefined
     )
     return environment.get_template("patient_report.html").render(
         patient=review.record.patient_id,
+        banner=stay_charts.banner(review),
+        outcome=outcome["text"] if outcome and outcome["time"] <= at else "",
         simulated=simulated,
-        moment=wording.moment(at),
+        moment=_full_moment(review, at),
         horizon=f"{horizon:g}",
-        level=stay.level.name.title(),
-        reasons=stay.reasons,
-        unmodelled=review.unmodelled,
+        stay=stay,
+        scores=stay_charts.score_chips(stay),
+        outcomes=review.outcomes(at, horizon),
         tables={
-            group: [_row(review, latest[name], forecasts[name], chances) for name in names]
-            for group, names in measured.items()
+            group: [_row(review, latest[name], panels[name], risks) for name in members]
+            for group, members in groups.items()
         },
-        charts=[
-            (group, _chart(review, names[first : first + PANELS_PER_CHART], at, horizon))
-            for group, names in measured.items()
-            for first in range(0, len(names), PANELS_PER_CHART)
-        ],
-        surprises=[_surprise(review, r) for r in surprises.head(SURPRISE_ROWS).to_dict("records")],
+        errors=[_result(review, row) for row in charted[charted["error"]].to_dict("records")],
+        surprises=[_result(review, r) for r in surprises.head(SURPRISE_ROWS).to_dict("records")],
         surprise_count=len(surprises),
+        sections=[group for group, _ in sections],
+        charts=_charts(review, names, at, horizon)
+        | {"charts": [[panels[name] for name in members] for _, members in sections]},
         score=review.scores([at])[0],
         prior=prior,
         provenance=review.monitor.prior.provenance,
         credit=credit,
         version=version("medgp"),
-        plotly=get_plotlyjs(),
+        styles=web_modules.styles(WEB / "charts.css"),
+        script=web_modules.script(WEB / "report.js"),
     )
 
 
-def _row(review: Review, reading: Reading, forecast: Curve, chances: list[Risk]) -> dict[str, Any]:
+def _full_moment(review: Review, at: float) -> str:
+    if review.origin is None:
+        return wording.moment(at)
+    when = clock_time(review.origin, at)
+    return f"{when.day} {when:%b %Y %H:%M %Z}".rstrip() + f" ({wording.moment(at)})"
+
+
+def _row(review: Review, reading: Reading, panel: Json, risks: list[Risk]) -> Json:
     covariate = reading.covariate
+    own = [risk for risk in risks if risk.reading.covariate.name == covariate.name]
+    chances = [risk for risk in own if risk.probability is not None]
+    likely = [risk for risk in chances if risk.figure != wording.chance(0)]
+    words = [f"already {risk.event}" for risk in own if risk.beyond]
+    words += [f"{risk.figure} {risk.event}" for risk in likely]
     return {
         "name": wording.title(covariate),
         "unit": covariate.unit,
         "value": f"{reading.text} {wording.ARROWS[reading.flag]}",
-        "severity": abs(reading.flag),
-        "age": wording.age(reading.age),
+        "flag": ("normal", "abnormal", "critical")[abs(reading.flag)],
+        "drawn": review.moment(reading.time),
         "reference": wording.reference(review.reference(covariate.name)),
-        "estimate": wording.number(covariate, forecast.estimate[-1]),
-        "band": wording.band(covariate, forecast.low[-1], forecast.high[-1]),
-        "risks": [
-            f"{wording.chance(risk.probability)} {risk.event}"
-            for risk in chances
-            if risk.reading is reading and risk.probability >= 0.01
-        ],
-        "has_limit": covariate.critical != (None, None),
+        "forecast": panel.get("text"),
+        "withheld": panel.get("withheld"),
+        "risks": ", ".join(words) or (wording.chance(0) if chances else ""),
     }
 
 
-def _surprise(review: Review, row: dict[Any, Any]) -> dict[str, str]:
+def _result(review: Review, row: dict[Any, Any]) -> dict[str, str]:
     covariate = review.catalogue[row["covariate"]]
     value = wording.exact(covariate, row["value"], row["censored"])
+    band = [row[end] for end in ("forecast_low", "forecast_high") if end in row]
     return {
-        "moment": wording.moment(row["time"]),
+        "moment": review.moment(row["time"]),
         "name": wording.title(covariate),
         "value": wording.with_unit(covariate, value),
-        "expected": wording.band(covariate, row["forecast_low"], row["forecast_high"]),
+        "expected": wording.band(covariate, *band) if band else "",
     }
 
 
-def _chart(review: Review, names: list[str], at: float, horizon: float) -> str:
-    figure = charts_figure(review, names, at, horizon).update_layout(width=CHART_WIDTH)
-    config = theme.CONFIG | {"displayModeBar": False}
-    return figure.to_html(full_html=False, include_plotlyjs=False, config=config)
+def _charts(review: Review, names: list[str], at: float, horizon: float) -> Json:
+    stay = stay_charts.stay(review, names, np.array([review.start, at]), horizon)
+    del stay["ages"]
+    surprises = stay_charts.surprise_times(review.surprises(at), names)
+    for series, times in zip(stay["series"], surprises, strict=True):
+        series["surprises"] = times
+    since = max(review.start, at - CHART_HOURS)
+    tracks = review.track(np.unique(np.linspace(since, at, TRACK_POINTS)), names)
+    lines = [stay_charts.curve(tracks[name]) if name in tracks else None for name in names]
+    return {"stay": stay, "now": at, "span": CHART_HOURS, "tracks": lines}

@@ -1,205 +1,198 @@
-"""A stay as stacked charts on one time axis.
+"""A stay's numbers and words, for the charts that web/stay_charts.js draws.
 
-`charts_figure` draws one moment. The dashboard's replay takes the same layout and styles, and
-fills them in the browser frame by frame.
+The replay and the printed report both come through here. Python decides every value and every
+word; the scripts decide every range, tick and mark.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
-from medgp.bedside import Curve, Review, by_covariate, curves, wording
-from medgp.plots import theme
-from medgp.plots.theme import literal, translucent
-from medgp.records import Covariate
+from medgp.bedside import Assessment, Curve, Review, clock_time, wording
+from medgp.gp import Floats
 
-INK = "#1d2733"
-AXIS_HEIGHT = 24
-GROUP_GAP = 20
-PANEL_GAP = 9
-TRACK_POINTS = 240
-_SILENT = {"hoverinfo": "skip"}
+Json = dict[str, Any]
+MOST_RULER_HOURS = 3000
+URGENT_NEWS2 = 5  # The published threshold for an urgent response.
 
 
-def _band(colour: str, opacity: float) -> dict[str, Any]:
-    fill = {"fill": "toself", "fillcolor": translucent(colour, opacity)}
-    return {"mode": "none", **_SILENT, **fill}
+def stay(review: Review, names: Sequence[str], times: Floats, horizon: float) -> Json:
+    """The results of `names` and the treatments up to the last of `times`, with their wording.
 
-
-def _line(colour: str, width: float, dash: str = "solid") -> dict[str, Any]:
-    return {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
-
-
-def _marks(symbol: str, colour: str, size: int) -> dict[str, Any]:
-    marker = {"symbol": symbol, "color": colour, "size": size, "line": {"width": 1.3}}
-    return {"mode": "markers", "marker": marker}
-
-
-# A measurement is always a marker and an estimate always a line, and each kind has its own shape
-# or dash, so that colour is never the only cue. They are drawn in this order.
-STYLES = {
-    "reference": _band(theme.GREY, 0.13),
-    "limit": _line(theme.VERMILION, 1, "2px,3px") | _SILENT,
-    "now": _line(theme.GREY, 1.2) | _SILENT,
-    "band": _band(theme.BLUE, 0.16),
-    "estimate": _line(theme.BLUE, 1.5),
-    "forecast_band": _band(theme.BLUE, 0.28),
-    "forecast": _line(theme.BLUE, 2.2, "5px,3px"),
-    "without_trial": _line(theme.GREY, 1.8, "2px,3px"),
-    "hindsight": _line(theme.GREEN, 2, "9px,2px,2px,2px"),
-    "measured": {"mode": "markers"},
-    "later": _marks("circle-open", theme.GREY, 5),
-    "surprise": _marks("circle-open", theme.PURPLE, 17) | _SILENT,
-    "cause": _marks("square-open", theme.GREEN, 16) | _SILENT,
-    "trial": _marks("diamond", theme.PURPLE, 12),
-}
-MARKERS: dict[int, dict[str, Any]] = {
-    -2: {"symbol": "triangle-down", "color": theme.VERMILION, "size": 14},
-    -1: {"symbol": "triangle-down", "color": theme.ORANGE, "size": 8},
-    0: {"symbol": "circle", "color": INK, "size": 5},
-    1: {"symbol": "triangle-up", "color": theme.ORANGE, "size": 8},
-    2: {"symbol": "triangle-up", "color": theme.VERMILION, "size": 14},
-}
-
-
-def panel_tops(covariates: Sequence[Covariate], height: int, group_gap: int) -> list[int]:
-    """Each panel's distance in pixels below the time axis."""
-    tops: list[int] = []
-    for row, covariate in enumerate(covariates):
-        opens_group = row == 0 or covariate.group != covariates[row - 1].group
-        tops.append((tops[-1] + height if tops else 0) + (group_gap if opens_group else PANEL_GAP))
-    return tops
-
-
-def charts_layout(total: int) -> dict[str, Any]:
-    """A time axis above `total` pixels of panels. `yaxis` is the look of any value axis."""
-    axis = {"zeroline": False, "automargin": False, "gridcolor": theme.GRID}
+    Everywhere else a covariate is known by its position in `names`.
+    """
+    start, end = float(times[0]), float(times[-1])
+    charted = review.charted[review.charted["time"] <= end]
+    rows = charted.groupby("covariate").indices
+    columns = {key: charted[key].to_numpy() for key in charted}
+    # Early in a short stay the time axis starts before the first value.
+    ruler = _ruler(review, start - horizon, end + horizon)
+    moments = np.unique([*charted["time"], *times, *ruler["time"]]).tolist()
     return {
-        "height": AXIS_HEIGHT + total + 6,
-        "margin": {"l": 44, "r": 8, "t": AXIS_HEIGHT, "b": 6},
-        "paper_bgcolor": theme.TRANSPARENT,
-        "plot_bgcolor": theme.TRANSPARENT,
-        "showlegend": False,
-        "hovermode": "closest",
-        "xaxis": axis | {"side": "top", "anchor": "free", "position": 1, "ticksuffix": " h"},
-        "yaxis": axis | {"fixedrange": True, "showgrid": False, "ticklabelstandoff": 3},
+        "start": start,
+        "end": end,
+        "horizon": horizon,
+        "series": [_series(review, name, columns, rows.get(name, [])) for name in names],
+        "treatments": _treatments(review, end),
+        "ruler": ruler,
+        "moments": {"time": moments, "text": [review.moment(time) for time in moments]},
+        "ages": _ages(end - start),
     }
 
 
-def hover_template(covariate: Covariate, kind: str, *, as_text: bool = False) -> str:
-    """A hover label for a point's `customdata`: a number to round, or a result `as_text`."""
-    digits = ":.4~g" if covariate.decimals is None else f":.{covariate.decimals}f"
-    amount = f"%{{customdata{'' if as_text else digits}}} {literal(covariate.unit)}"
-    name = literal(covariate.full_name)
-    return f"{name}<br><b>{amount}</b><br>{kind}, hour %{{x:.1~f}}<extra></extra>"
+def panels(
+    review: Review, names: Sequence[str], shown: list[str], at: float, horizon: float
+) -> list[Json]:
+    """For each covariate `shown`, its forecast from `at` or the reason that it has none."""
+    forecasts, withheld = review.curves(shown, at, horizon), review.withheld(at)
+    found = []
+    for name in shown:
+        panel: Json = {"series": names.index(name)}
+        if name in forecasts:
+            covariate = review.catalogue[name]
+            _, estimate, low, high = (column[-1] for column in forecasts[name])
+            band = wording.band(covariate, low, high)
+            panel["forecast"] = curve(forecasts[name])
+            panel["text"] = f"{wording.number(covariate, estimate)} ({band})"
+        else:
+            panel["withheld"] = no_forecast(withheld.get(name, "not modelled"))
+        found.append(panel)
+    return found
 
 
-def result_texts(covariate: Covariate, results: pd.DataFrame) -> list[str]:
-    """Rows of `Review.results` as the lab would print them."""
-    pairs = zip(results["value"].tolist(), results["censored"].tolist(), strict=True)
-    return [wording.exact(covariate, value, censored) for value, censored in pairs]
+def no_forecast(reason: str) -> str:
+    return reason if reason.lower().startswith("no forecast") else f"No forecast: {reason}"
 
 
-def charts_figure(
-    review: Review, names: list[str], at: float, horizon: float, panel_height: int = 72
-) -> go.Figure:
-    """The named covariates as they were known at `at`, with the forecast to the horizon."""
-    covariates = [review.catalogue[name] for name in names]
-    tops = panel_tops(covariates, panel_height, PANEL_GAP)
-    total = tops[-1] + panel_height
-    layout = charts_layout(total)
-    look = layout["yaxis"] | {"nticks": 5}
-    span = at + horizon - review.start
-    hours = [review.start - span / 100, at + horizon]
-    known = review.known(at)
-    times = np.unique(np.linspace(review.start, at, TRACK_POINTS))
-    tracks = by_covariate(review.monitor.track(times, names))
-    forecasts = curves(review.monitor, names, at, horizon)
-
-    traces, labels = [], []
-    for row, (covariate, top) in enumerate(zip(covariates, tops, strict=True), start=1):
-        results = known[known["covariate"] == covariate.name]
-        track, forecast = tracks[covariate.name], forecasts[covariate.name]
-        reference = review.reference(covariate.name)
-        drawn = [*results["value"], *forecast.low, *forecast.high, *(reference or ())]
-        values = _value_range(drawn)
-        panel = [
-            *_guide_traces(covariate, reference, hours, values),
-            STYLES["now"] | {"x": [at, at], "y": values},
-            *_estimate_traces(covariate, track, "band", "estimate"),
-            *_estimate_traces(covariate, forecast, "forecast_band", "forecast"),
-            *_result_traces(covariate, results),
-        ]
-        number = row if row > 1 else ""
-        traces += [trace | {"yaxis": f"y{number}"} for trace in panel]
-        domain = [1 - (top + panel_height) / total, 1 - top / total]
-        layout[f"yaxis{number}"] = look | {"domain": domain, "range": values}
-        labels.append(_label(covariate, sum(domain) / 2))
-
-    layout["xaxis"] |= {"range": hours, "dtick": _tick(span)}
-    layout["margin"]["l"] = 130
-    layout |= {"annotations": labels, "font": {"color": INK, "size": 11}, "template": "none"}
-    return go.Figure(traces, layout)
+def curve(estimates: Curve, fields: Iterable[str] = Curve._fields) -> Json:
+    """Estimates have about six digits, which is finer than a pixel and a third of the JSON."""
+    return {
+        key: estimates.time.tolist() if key == "time" else _short(getattr(estimates, key))
+        for key in fields
+    }
 
 
-def _estimate_traces(
-    covariate: Covariate, curve: Curve, band: str, line: str
-) -> list[dict[str, Any]]:
-    time, estimate, low, high = (column.tolist() for column in curve)
-    hover = {"customdata": estimate, "hovertemplate": hover_template(covariate, line.title())}
-    return [
-        STYLES[band] | {"x": time + time[::-1], "y": high + low[::-1]},
-        STYLES[line] | {"x": time, "y": estimate} | hover,
-    ]
+def banner(review: Review) -> str:
+    """Such as "67 years, female · Bed 4 · Sepsis": as much as the source says."""
+    admission = review.record.admission
+    age = "" if admission.age is None else f"{int(admission.age)} years"
+    person = ", ".join(filter(None, [age, admission.sex]))
+    return " · ".join(filter(None, [person, bed(admission.bed), admission.diagnosis]))
 
 
-def _result_traces(covariate: Covariate, results: pd.DataFrame) -> list[dict[str, Any]]:
-    def points(rows: pd.DataFrame) -> dict[str, Any]:
-        return {"x": rows["time"].tolist(), "y": rows["value"].tolist()}
+def bed(name: str) -> str:
+    return f"Bed {name}" if name and not any(map(str.isalpha, name[1:])) else name
 
-    traces = [STYLES["surprise"] | points(results[results["surprise"]])]
-    for flag, marker in MARKERS.items():
-        rows = results[results["flag"] == flag]
-        hover = {
-            "customdata": result_texts(covariate, rows),
-            "hovertemplate": hover_template(covariate, "Measured", as_text=True),
+
+def score_chips(stay: Assessment) -> list[Json]:
+    """NEWS2 with the parts that it lacks, and the stage of any kidney injury."""
+    chips = []
+    if news2 := stay.news2:
+        tone = "watch" if news2.total >= URGENT_NEWS2 else ""
+        note = f"missing {', '.join(news2.missing)}" if news2.missing else ""
+        chips.append({"text": f"NEWS2 {news2.total}", "tone": tone, "note": note})
+    if stay.kidney and stay.kidney.stage is not None:
+        stage = stay.kidney.stage
+        chips.append({"text": f"KDIGO stage {stage}", "tone": "watch" if stage else ""})
+    return chips
+
+
+def outcome(review: Review) -> Json | None:
+    admission = review.record.admission
+    if admission.ended is None:
+        return None
+    words = f"{'Died' if admission.died else 'Discharged'} at {review.moment(admission.ended)}"
+    return {"time": admission.ended, "text": words}
+
+
+def _series(review: Review, name: str, columns: dict[Any, Any], rows: Any) -> Json:
+    covariate, reference = review.catalogue[name], review.reference(name)
+    time, value, censored, flag = (
+        columns[key][rows].tolist() for key in ("time", "value", "censored", "flag")
+    )
+    results = list(zip(value, censored, flag, strict=True))
+    texts = {
+        each: f"{wording.exact(covariate, *each[:2])} {wording.ARROWS[each[2]]}".rstrip()
+        for each in set(results)
+    }
+    return {
+        "name": name,
+        "fullName": covariate.full_name,
+        "unit": covariate.unit,
+        "group": covariate.group,
+        "decimals": 2 if covariate.decimals is None else covariate.decimals,
+        "reference": reference_ends(reference),
+        "referenceText": wording.reference(reference),
+        "limits": [limit for limit in covariate.critical if limit is not None],
+        "time": time,
+        "value": value,
+        "flag": flag,
+        "text": [texts[each] for each in results],
+        "kinds": {
+            int(index): kind
+            for kind in ("trial", "error")
+            for index in np.flatnonzero(columns[kind][rows])
+        },
+    }
+
+
+def reference_ends(reference: tuple[float, float] | None) -> list[float | None] | None:
+    return reference and [end if math.isfinite(end) else None for end in reference]
+
+
+def surprise_times(surprises: pd.DataFrame, names: Sequence[str]) -> list[list[float]]:
+    times = surprises.groupby("covariate")["time"].agg(list)
+    return [times.get(name, []) for name in names]
+
+
+def _treatments(review: Review, until: float) -> list[Json]:
+    given: dict[str, list[list[float | None]]] = {}
+    for treatment in review.record.treatments:
+        if treatment.start <= until:
+            end = treatment.until(until).end
+            given.setdefault(treatment.kind, []).append([treatment.start, end])
+    return [{"kind": kind, "given": spans} for kind, spans in given.items()]
+
+
+def _ruler(review: Review, start: float, end: float) -> Json:
+    """The times that may carry a tick. `count` is the hours since a midnight, or since hour 0."""
+    step = 1 if end - start <= MOST_RULER_HOURS else 24 * math.ceil((end - start) / 24_000)
+    origin = review.origin
+    offset = 0.0 if origin is None else origin.hour + origin.minute / 60 + origin.second / 3600
+    count = step * np.arange((start + offset) // step, (end + offset) // step + 1).astype(int)
+    time = (count - offset).tolist()
+    if origin is None:
+        return {
+            "step": step,
+            "time": time,
+            "count": count.tolist(),
+            "text": [f"{n} h" for n in count],
         }
-        traces.append(STYLES["measured"] | points(rows) | hover | {"marker": marker})
-    return [trace for trace in traces if trace["x"]]
+    clock = [clock_time(origin, hours) for hours in time]
+    if step == 1:  # The clocks may change during the stay.
+        count = np.array([24 * when.toordinal() + when.hour for when in clock])
+    text = [
+        f"{when:%H:%M}" if hours % 24 else f"{when.day} {when:%b}"
+        for when, hours in zip(clock, count, strict=True)
+    ]
+    return {"step": step, "time": time, "count": count.tolist(), "text": text}
 
 
-def _value_range(values: list[float]) -> tuple[float, float]:
-    finite = [value for value in values if np.isfinite(value)]
-    margin = 0.12 * (max(finite) - min(finite)) or 1.0
-    return min(finite) - margin, max(finite) + margin
+def _ages(longest: float) -> Json:
+    """The words for every age up to `longest` hours, each from the age at which it starts."""
+    halves = np.r_[np.arange(120) / 120, 0.99, np.arange(2, 144) / 2, np.arange(72, longest, 12)]
+    starts: dict[str, float] = {}
+    for hours in np.unique([halves, halves + 1e-9]).tolist():
+        starts.setdefault(wording.age(hours), hours)
+    return {"time": list(starts.values()), "text": list(starts)}
 
 
-def _guide_traces(
-    covariate: Covariate,
-    reference: tuple[float, float] | None,
-    hours: list[float],
-    values: tuple[float, float],
-) -> list[dict[str, Any]]:
-    limits = [limit for limit in covariate.critical if limit is not None]
-    traces = [STYLES["limit"] | {"x": hours, "y": [limit, limit]} for limit in limits]
-    if reference:
-        low, high = max(reference[0], values[0]), min(reference[1], values[1])
-        traces.append(STYLES["reference"] | {"x": hours + hours[::-1], "y": [low, low, high, high]})
-    return traces
-
-
-def _label(covariate: Covariate, middle: float) -> dict[str, Any]:
-    text = f"<b>{literal(covariate.name)}</b><br>{literal(covariate.unit)}"
-    place = {"xref": "paper", "x": 0, "xshift": -128, "yref": "paper", "y": middle}
-    anchor = {"xanchor": "left", "yanchor": "middle", "align": "left"}
-    return {"text": text, "showarrow": False, **place, **anchor}
-
-
-def _tick(span: float) -> float:
-    """Hours between ticks, chosen so that they fall on whole days."""
-    return next((h for h in (1, 3, 6, 12) if span / h <= 10), 24 * float(np.ceil(span / 240)))
+def _short(values: Floats) -> list[float | None]:
+    known = np.isfinite(values)
+    rounded = values.round(5 - int(np.log10(np.abs(values[known]).max(initial=0) or 1)))
+    return (rounded if known.all() else np.where(known, rounded, None)).tolist()  # type: ignore[call-overload]

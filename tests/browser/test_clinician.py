@@ -3,37 +3,47 @@
 import io
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from medgp.dashboard.shell import FOLLOW_SECONDS
 from medgp.model.prior_file import load_prior, save_prior
 from medgp.monitor import Monitor
-from medgp.records import Catalogue, Cohort, Covariate, Record, read, write_csv
+from medgp.records import Catalogue, Cohort, Covariate, Record, csv_text, read, write_csv
 from medgp.records.simulated.ward import simulated_ward
 from medgp.training.pooled.fit import train_pooled
 
-CHART = "document.querySelector('.medgp-player .js-plotly-plot')"
-LATEST_DRAWN = f"""role => Math.max(
-    ...{CHART}.data.filter(trace => trace.name === role).flatMap(trace => trace.x))"""
+CASES = Path(__file__).parents[1] / "bedside" / "cases"
+CHARTS = "document.querySelector('.medgp-player').controls.replay.charts"
+RANGE = f"String({CHARTS}.view.range)"
+LATEST_DRAWN = f"""role => Math.max(...{CHARTS}.shown
+    .flatMap(panel => panel.marks).filter(mark => mark.role === role).flatMap(mark => mark.x))"""
 WATCH_PLAYBACK = f"""async frames => {{
     const player = document.querySelector('.medgp-player');
     const seen = {{blank: 0, future: 0, ranges: new Set()}};
+    const ahead = ['forecast', 'forecast-band', 'cut', 'limit', 'reference'];
     for (const end = +player.dataset.frame + frames; player.dataset.frame < end; ) {{
         await new Promise(requestAnimationFrame);
-        const {{figure, canvas}} = player.controls.replay.timeline;
-        const past = figure.data.filter(t => ['measured', 'estimate', 'band'].includes(t.name));
-        const drawn = canvas.checkVisibility()
-            ? canvas.getContext('2d').getImageData(100, 0, 1, canvas.height).data.some(Boolean)
-            : {CHART}.checkVisibility({{opacityProperty: true}}) && {CHART}.querySelector('.point');
-        seen.blank += !drawn;
-        seen.future += past.some(trace => trace.x.some(x => x > +player.dataset.now));
-        seen.ranges.add(String(figure.layout.xaxis.range));
+        const past = {CHARTS}.shown.flatMap(p => p.marks).filter(m => !ahead.includes(m.role));
+        seen.blank += !player.querySelector('.panel .mark-estimate[d^="M"]')?.checkVisibility();
+        seen.future += past.some(mark => mark.x.some(x => x > +player.dataset.now));
+        seen.ranges.add({RANGE});
     }}
     return {{...seen, ranges: [...seen.ranges]}};
 }}"""
+# Pairs of these whose boxes overlap, and any that reach beyond the screen.
+CLASHES = """selector => {
+    const nodes = [...document.querySelectorAll(selector)].filter(node => node.checkVisibility());
+    const boxes = nodes.map(node => node.getBoundingClientRect());
+    const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
+    return nodes.filter((_, i) => boxes[i].right > innerWidth
+        || boxes.slice(0, i).some(other => meet(boxes[i], other))).map(node => node.textContent);
+}"""
 
 
 def wait_for(page, patient=None, **state):
@@ -49,14 +59,24 @@ def scrub(page, frame):
 
 
 def details(page, tab, heading):
-    page.locator(".st-key-details_tab").get_by_text(tab, exact=True).click()
+    page.locator(".st-key-set_tab").get_by_text(tab, exact=True).click()
     panel = page.locator(".st-key-details")
     expect(panel).to_contain_text(heading)
     return panel
 
 
 def forecast_label(page, name):
-    return page.locator(".label", has=page.get_by_text(name, exact=True)).locator(".ahead")
+    return chart(page, name).locator(".ahead")
+
+
+def chart(page, name):
+    return page.locator(f'.panel[data-name="{name}"]')
+
+
+def toggle(page, setting):
+    page.get_by_role("button", name="Display").click()
+    page.get_by_text(setting, exact=True).click()
+    page.keyboard.press("Escape")
 
 
 def download(page, button):
@@ -70,7 +90,7 @@ def download(page, button):
 def open_report(page, html):
     report = page.context.new_page()
     report.set_content(html)
-    report.wait_for_selector(".js-plotly-plot .point")
+    report.wait_for_selector('.panel .mark-now[d^="M"]', state="attached")
     return report
 
 
@@ -83,22 +103,33 @@ def visit_every_tab(page):
 
 
 def test_from_the_ward_through_a_replay(visit, ward_server, choose, go):
+    ward = simulated_ward()
     page = visit(ward_server)
     rows = page.locator(".stay")
-    expect(rows).to_have_count(12)
+    expect(rows).to_have_count(len(ward))
     expect(page.get_by_text("Still forecasting")).to_have_count(0)
-    expect(rows.first).to_contain_text("Critical")
+    expect(rows.first).to_contain_text(re.compile("Critical.*NEWS2"))
     expect(rows.last).to_contain_text("Quiet")
-    expect(page.locator(".spark polyline")).to_have_count(48)
-    page.get_by_role("textbox", name="Search").fill("N17.0")
+    expect(page.locator(".spark polyline")).to_have_count(4 * len(ward))
+    page.set_viewport_size({"width": 390, "height": 844})
+    assert page.evaluate(CLASHES, ".stay :is(.who > *, .why > *, .top > *, svg)") == []
+    page.set_viewport_size({"width": 1280, "height": 900})
+    page.get_by_role("textbox", name="Search").fill("kidney E87.5 SIM-02")
     page.keyboard.press("Enter")
     expect(rows).to_have_count(1)
     expect(rows).to_contain_text(re.compile(r"\d+% chance above [\d.]+ within 12 h"))
     rows.click()
     wait_for(page, "SIM-02")
-    expect(page.locator(".label")).to_have_count(8)
+    expect(page.locator(".panel")).to_have_count(8)
+    admission = ward["SIM-02"].admission
+    expect(page.locator(".who")).to_contain_text(f"{admission.age:.0f} years, {admission.sex}")
+    expect(page.locator(".who")).to_contain_text(admission.diagnosis)
+    expect(page.locator(".scores")).to_contain_text(re.compile("NEWS2.*KDIGO stage"))
+    expect(page.locator(".clock")).to_contain_text(re.compile(r"\d+ \w{3} \d\d:\d\d"))
+    toggle(page, "Dates and clock times")
+    expect(page.locator(".clock")).to_contain_text("Hour")
 
-    page.keyboard.press("Home")
+    page.get_by_role("button", name="Go to the start").click()
     wait_for(page, frame=0)
     page.keyboard.press("Shift+ArrowRight")
     page.get_by_role("button", name="Step forward").click()
@@ -106,25 +137,26 @@ def test_from_the_ward_through_a_replay(visit, ward_server, choose, go):
     expect(page.locator(".st-key-details")).to_contain_text("of hour 13.")
     early_score = page.locator(".score").inner_text()
 
-    box = page.locator(".medgp-player .nsewdrag").bounding_box()
-    page.mouse.move(box["x"] + 30, box["y"] + 60)
+    box = page.locator(".panel .plot").first.bounding_box()
+    page.mouse.move(box["x"] + 50, box["y"] + 30)
+    expect(page.locator(".crosshair")).to_have_count(1)
+    expect(page.locator(".panel .readout:visible")).to_have_count(8)
     page.mouse.down()
-    page.mouse.move(box["x"] + 400, box["y"] + 60, steps=3)
+    page.mouse.move(box["x"] + 400, box["y"] + 30, steps=3)
     page.mouse.up()
     expect(page.get_by_role("button", name="Reset zoom")).to_be_visible()
-    zoom = page.evaluate(f"String({CHART}.layout.xaxis.range)")
-    page.get_by_label("Speed").select_option("30")
-    page.get_by_role("button", name="Play").click()
+    zoom = page.evaluate(RANGE)
+    page.get_by_label("Speed").select_option("60")
+    page.get_by_role("button", name="Play", exact=True).click()
     # Far enough to need frames that were not fetched when play began.
     assert page.evaluate(WATCH_PLAYBACK, 55) == {"blank": 0, "future": 0, "ranges": [zoom]}
     page.keyboard.press("Home")
-    page.mouse.move(box["x"] + 200, box["y"] + 60)  # Under the pointer, Plotly draws each frame.
+    page.mouse.move(box["x"] + 200, box["y"] + 30)
     page.keyboard.press("Space")
     assert page.evaluate(WATCH_PLAYBACK, 8)["ranges"] == [zoom]
-    expect(page.locator(".medgp-player canvas")).to_be_hidden()
     page.keyboard.press("End")
     wait_for(page, playing="false")
-    assert page.evaluate(f"String({CHART}.layout.xaxis.range)") == zoom
+    assert page.evaluate(RANGE) == zoom
     expect(page.locator(".score")).not_to_have_text(early_score)
     page.get_by_role("button", name="Reset zoom").click()
 
@@ -136,27 +168,52 @@ def test_from_the_ward_through_a_replay(visit, ward_server, choose, go):
     assert page.evaluate(LATEST_DRAWN, "later") > 40
     assert page.evaluate(LATEST_DRAWN, "hindsight") > 40
 
+    page.set_viewport_size({"width": 390, "height": 844})
+    assert page.evaluate(CLASHES, ".medgp-player :is(.who > *, .label > *, .plot)") == []
+    assert page.get_by_label("Time in the stay").bounding_box()["width"] > 300
+    page.set_viewport_size({"width": 1280, "height": 900})
+
     page.get_by_role("button", name="Flowsheet").click()
-    known = simulated_ward()["SIM-02"].until(40).table().query("covariate == 'Potassium'")
-    cells = page.locator(".flowsheet tr", has_text="Potassium").locator("td span")
-    expect(cells).to_contain_text([f"{value:.1f}" for value in known["value"][::-1]])
-    expect(cells).to_have_count(len(known))
+    known = ward["SIM-02"].until(40).table()
+    expect(page.locator(".flowsheet tr[data-name]")).to_have_count(known["covariate"].nunique())
+    expect(page.locator(".flowsheet thead")).to_have_count(1)
+    potassium = known.query("covariate == 'Potassium'")["value"][::-1]
+    cells = page.locator('.flowsheet tr[data-name="Potassium"] .drawn span')
+    expect(cells).to_contain_text([f"{value:.1f}" for value in potassium])
+    expect(cells).to_have_count(len(potassium))
 
     choose(page, "Forecast horizon", "Next 24 h")
+    toggle(page, "SI units")
     go(page, "Ward")
-    expect(page.get_by_role("textbox", name="Search")).to_have_value("N17.0")
+    expect(page.get_by_role("textbox", name="Search")).to_have_value("kidney E87.5 SIM-02")
     expect(rows).to_contain_text("within 24 h")
+    expect(rows).to_contain_text("µmol/L")
     go(page, "Patient")
-    wait_for(page, "SIM-02", now=40)
-    expect(page.locator(".flowsheet")).to_contain_text("In 24 h")
+    for reloaded in (False, True):
+        if reloaded:
+            page.reload()
+        wait_for(page, "SIM-02", now=40)
+        expect(page.locator(".flowsheet")).to_contain_text(re.compile("In 24 h.*µmol/L"))
     assert not [url for url in [*page.urls, page.url] if "SIM-" in url]
+    assert "SIM-" not in page.evaluate("JSON.stringify([sessionStorage, localStorage])")
+
+    page.evaluate("sessionStorage.setItem('medgp-session', 'one that has ended')")
+    page.reload()
+    expect(page.get_by_text("The session behind this tab has ended")).to_be_visible()
+    expect(page.locator(".medgp-player")).to_have_count(0)
+    choose(page, "Patient", "SIM-03")
+    wait_for(page, "SIM-03")
 
 
 def test_the_details_and_exports_of_a_moment(visit, ward_server, choose):
+    record = simulated_ward()["SIM-10"]
     page = visit(ward_server, "patient", dark=True)
-    choose(page, "Patient", "SIM-10")
-    choose(page, "Show", "Blood count")
+    toggle(page, "Dates and clock times")
+    choose(page, "Patient", "SIM-09")
+    page.get_by_role("button", name="Next patient").click()
     wait_for(page, "SIM-10")
+    choose(page, "Show", "Blood count")
+    expect(page.locator(".lane:visible")).to_contain_text(["red cells"])
     panel = details(page, "Surprises", "Click one")
     surprise = panel.locator(".st-key-surprises button").last
     hour = float(re.search(r"at hour ([\d.]+)", surprise.inner_text())[1])
@@ -165,59 +222,121 @@ def test_the_details_and_exports_of_a_moment(visit, ward_server, choose):
     assert float(page.locator(".medgp-player").get_attribute("data-now")) - hour < 1.1
 
     scrub(page, 42)
+    expect(page.locator(".lane:visible", has_text="red cells")).to_have_count(0)
     details(page, "Why", "Estimate for hour 42")
-    figures = panel.locator("ul").first.locator("b").all_inner_texts()
-    *parts, estimate = (float(f.replace("−", "-").rstrip("%")) for f in figures)
+    figures = panel.locator("ul", has_text="A typical patient").locator("b").all_inner_texts()
+    *parts, estimate = (float(re.match(r"[-+\d.]+", f.replace("−", "-"))[0]) for f in figures)
     assert sum(parts) == pytest.approx(estimate, abs=0.005 * len(figures))
     expect(page.locator(".legend")).to_contain_text("Moved the estimate")
     details(page, "Next test", "Metabolic panel")
 
     details(page, "Risks", "of hour 42")
-    monitor = Monitor(load_prior("default"), simulated_ward()["SIM-10"].until(42))
+    monitor = Monitor(load_prior("default"), record.until(42))
     panel.get_by_text("Edit critical limits").click()
     choose(page, "Limits of", "Hgb")
     panel.get_by_label("Low", exact=True).fill("8")
     panel.get_by_role("button", name="Apply").click()
     chance = f"{monitor.risk('Hgb', below=8, horizon=12, at=42):.0%}"
     expect(panel.locator("li", has_text="Hgb below 8.0")).to_contain_text(chance)
+    expect(chart(page, "HR")).to_have_count(0)
+    panel.locator('[data-chart="HR"]').first.click()
+    expect(chart(page, "HR")).to_have_class(re.compile("sought"))
+    expect(chart(page, "HR")).to_be_in_viewport()
 
     details(page, "What if", "Try a result at hour 42")
     before = forecast_label(page, "Hct").inner_text()
-    choose(page, "Test", "Hgb")
-    for value, outcome in (("95", "not possible"), ("11", "With Hgb 11.0 at hour 42")):
+    tries = [("Hgb", "95", "not possible"), ("Hgb", "9.5", "With Hgb 9.5 at hour 42")]
+    for name, value, outcome in [*tries, ("Sodium", "115", "Sodium 115 at hour 42")]:
+        if outcome != tries[1][2]:
+            choose(page, "Test", name)
         panel.get_by_label("Hypothetical result").fill(value)
         panel.get_by_role("button", name="Try it").click()
         expect(panel).to_contain_text(outcome)
-    expect(page.get_by_text("Forecasts include what-if values")).to_be_visible()
+    expect(page.get_by_text("Includes what-if values")).to_be_visible()
     expect(forecast_label(page, "Hct")).not_to_have_text(before)
+    expect(chart(page, "Sodium")).to_contain_text(re.compile("115 ↓↓.*what if"))
+    details(page, "Risks", "with your what-if values")
+    expect(panel.locator("li", has_text="Sodium below")).to_contain_text("already beyond")
 
     other = visit(ward_server, "patient")
     choose(other, "Patient", "SIM-10")
-    choose(other, "Show", "Blood count")
     wait_for(other, "SIM-10")
     scrub(other, 42)
     expect(forecast_label(other, "Hct")).to_have_text(before)
     expect(other.locator(".st-key-details")).to_contain_text("Hgb below 7.0")
+    other.close()
 
     table = pd.read_csv(io.StringIO(download(page, "Estimates (CSV)")))
-    assert table["value"].count() == len(monitor.replay())
+    assert table["value"].count() == len(record.until(42))
     assert table["time"].max() == 54
     report = open_report(page, download(page, "Printable report"))
-    expect(report.locator("body")).to_contain_text("As known at hour 42")
+    expect(report.locator("body")).to_contain_text("As of hour 42")
     expect(report.locator("body")).to_contain_text(f"{chance} below 8.0")
-    expect(report.locator(".js-plotly-plot")).to_have_count(4)
+    expect(report.locator(".panel")).to_have_count(record.until(42).table()["covariate"].nunique())
+    assert "just now" not in report.locator("body").inner_text()
+    report.close()
 
     page.keyboard.press("Escape")
+    details(page, "What if", "Try a result")
     panel.get_by_role("button", name="Clear what-if values").click()
     expect(forecast_label(page, "Hct")).to_have_text(before)
 
 
+def test_the_bedside_cases(visit, ward_server, upload, go, choose):
+    cases = pd.concat(pd.read_csv(f).assign(patient_id=f.stem) for f in sorted(CASES.glob("*.csv")))
+    page = visit(ward_server, "data")
+    upload(page, "Upload records", "cases.csv", cases.to_csv(index=False).encode())
+    expect(page.get_by_role("note")).to_contain_text("cases.csv")
+    go(page, "Ward")
+    for case in ("asystole", "collapse", "critical-never-repeated", "lactate-and-spo2"):
+        expect(page.locator(".stay", has_text=case).locator(".level")).to_have_text("Critical")
+    page.locator(".stay", has_text="asystole").click()
+    wait_for(page, "asystole")
+    expect(page.locator(".panel .result .critical")).to_have_text(["0 ↓↓", "0 ↓↓", "25 ↓↓"])
+
+    panel = page.locator(".st-key-details")
+    choose(page, "Patient", "collapse")
+    wait_for(page, "collapse")
+    expect(panel.locator("li", has_text="HR below 40")).to_contain_text("already beyond")
+    expect(page.locator(".panel .note")).to_contain_text(["No forecast"] * 3)
+    assert page.evaluate(LATEST_DRAWN, "forecast") == -np.inf
+    assert page.evaluate(LATEST_DRAWN, "forecast-band") == -np.inf
+
+    choose(page, "Patient", "critical-never-repeated")
+    expect(chart(page, "Potassium")).to_contain_text(re.compile("7.2 ↑↑.*49 h ago"))
+    expect(panel).to_contain_text("not repeated for 49 h")
+
+    choose(page, "Patient", "rising-potassium")
+    expect(panel.locator("li", has_text="Potassium above 6")).to_contain_text("already beyond")
+
+    choose(page, "Patient", "contaminated-draw-then-redraw")
+    wait_for(page, "contaminated-draw-then-redraw")
+    expect(panel.get_by_role("button", name="Mark as an error")).to_have_count(0)
+    page.get_by_role("button", name="Step back").click()
+    glucose = chart(page, "Glucose")
+    expect(glucose.locator(".result .critical")).to_be_visible()
+    offer = panel.get_by_test_id("stHorizontalBlock").filter(has_text="Glucose")
+    offer.get_by_role("button", name="Mark as an error").click()
+    expect(offer).to_contain_text("is marked as an error")
+    expect(panel.locator('.st-key-status [data-chart="Glucose"]')).to_have_count(0)
+    page.reload()  # An upload and a mark both outlast it.
+    offer.get_by_role("button", name="Undo").click()
+    expect(glucose.locator(".result .critical")).to_be_visible()
+
+    choose(page, "Patient", "lactate-and-spo2")
+    expect(chart(page, "Lactate").locator(".critical")).to_contain_text("11")
+    expect(chart(page, "SpO2").locator(".critical")).to_contain_text("78")
+    page.get_by_role("button", name="Flowsheet").click()
+    expect(page.locator('.flowsheet tr[data-name="Troponin T"]')).to_contain_text("0.9")
+
+
 def walk_through(page, record):
     wait_for(page, record.patient_id)
+    end = max([record.time[-1], *(each.time for each in (*record.others, *record.extremes))])
     expect(page.locator(".medgp-player .medgp-badge")).to_have_text("Not simulated")
-    assert page.evaluate(LATEST_DRAWN, "forecast_band") == pytest.approx(record.time[-1] + 12)
+    assert page.evaluate(LATEST_DRAWN, "forecast-band") == pytest.approx(end + 12)
     visit_every_tab(page)
-    page.get_by_role("button", name="Play").click()
+    page.get_by_role("button", name="Play", exact=True).click()
     if len(record) > 1:
         wait_for(page, playing="true")
         assert page.evaluate(WATCH_PLAYBACK, 4)["blank"] == 0
@@ -226,7 +345,9 @@ def walk_through(page, record):
     assert not [url for url in page.urls if record.patient_id in url]
 
 
-def test_the_longest_real_stay_and_one_with_labs_only(visit, mimic_server, shared, choose):
+def test_real_stays_the_longest_one_with_labs_only_and_one_with_one_value(
+    visit, mimic_server, shared, choose, upload, go
+):
     cohort = read(shared / "data" / "mimic-iv-demo")
     by_size = sorted(cohort.values(), key=len)
     vitals = [i for i, covariate in enumerate(cohort.catalogue) if covariate.group == "Vitals"]
@@ -242,27 +363,40 @@ def test_the_longest_real_stay_and_one_with_labs_only(visit, mimic_server, share
         choose(page, "Patient", record.patient_id)
         walk_through(page, record)
         assert record.patient_id not in mimic_server.log()
+        expect(page.locator(".outcome")).to_have_text("")
+        page.keyboard.press("End")
+        ending = "Died" if record.admission.died else "Discharged"
+        expect(page.locator(".outcome")).to_contain_text(ending)
     assert page.get_by_test_id("stMain").evaluate("main => main.scrollWidth") <= 820
 
-
-def test_a_real_stay_with_a_single_value(visit, start_server, shared, tmp_path):
-    cohort = read(shared / "data" / "eicu-demo")
-    record = next(record for record in cohort.values() if len(record) == 1)
-    write_csv(record.table(), tmp_path / "stay.csv")
-    server = start_server(tmp_path / "stay.csv")
-    page = visit(server)
+    page.set_viewport_size({"width": 1280, "height": 900})
+    whole = labs_only[-1]
+    single = Record(
+        "one-value", whole.covariates, whole.time[:1], whole.covariate[:1], whole.value[:1]
+    )
+    go(page, "Data")
+    upload(page, "Upload records", "stay.csv", csv_text(single.table()).encode())
+    expect(page.get_by_role("note")).to_contain_text("stay.csv")
+    go(page, "Ward")
     page.locator(".stay").click()
-    walk_through(page, record)
+    walk_through(page, single)
     expect(page.locator(".score")).to_contain_text("No score yet")
     report = open_report(page, download(page, "Printable report"))
     expect(report.locator("body")).to_contain_text("Not simulated")
-    page.goto("about:blank")
-    server.stop()
 
 
 MARKUP_ID = '=<img src="x" onerror="document.title=1"> **id**'
 MARKUP_NAME = "<b>x</b> *y* %{x}"
 MARKUP_UNIT = "<i>u</i>"
+# What the page sends is held back from now on, as by a slow network, and then goes all at once.
+HOLD_REQUESTS = """() => {
+    const send = WebSocket.prototype.send, held = [];
+    WebSocket.prototype.send = function (message) { held.push([this, message]); };
+    window.release = () => {
+        WebSocket.prototype.send = send;
+        return held.map(([socket, message]) => socket.send(message)).length;
+    };
+}"""
 
 
 def test_a_users_own_covariates_and_markup_stay_text(visit, start_server, choose, go, tmp_path):
@@ -282,19 +416,22 @@ def test_a_users_own_covariates_and_markup_stay_text(visit, start_server, choose
     (tmp_path / "own.json").write_text(json.dumps({"covariates": [c.to_dict() for c in catalogue]}))
     modelled = cohort.subset(["b", "c", "d"]).select(covariates=[MARKUP_NAME, "bare"])
     save_prior(train_pooled([modelled], steps=3, cache=False), tmp_path / "prior.json")
-    flags = ["--catalogue", tmp_path / "own.json", "--prior", tmp_path / "prior.json"]
+    flags = ["--catalogue", tmp_path / "own.json", "--prior", tmp_path / "prior.json", "--follow"]
     server = start_server(tmp_path / "stays.csv", *flags)
 
     page = visit(server)
-    expect(page.get_by_text("does not model <s>extra</s>")).to_be_visible()
     row = page.locator(".stay", has_text=MARKUP_ID)
     expect(row).to_contain_text(f"{MARKUP_NAME} 40 {MARKUP_UNIT} and rising")
-    row.click()
+    # A refresh that follows a click on a row, before the page has changed, would leave it blank.
+    row.evaluate(f"row => {{ ({HOLD_REQUESTS})(); row.click(); }}")
+    page.evaluate("ms => new Promise(done => setTimeout(done, ms))", 1000 * FOLLOW_SECONDS + 100)
+    assert page.evaluate("release()") == 1
     wait_for(page, MARKUP_ID)
-    expect(page.get_by_text("does not model <s>extra</s>")).to_be_visible()
+    expect(chart(page, "<s>extra</s>")).to_contain_text("does not model it")
     expect(page.locator(".label .name").first).to_have_text(MARKUP_NAME)
-    page.locator(".medgp-player .point").last.hover(force=True)
-    expect(page.locator(".hovertext")).to_contain_text(f"{MARKUP_NAME}40 {MARKUP_UNIT}")
+    plot = page.locator(".panel .plot").first
+    plot.hover(position={"x": page.evaluate(f"{CHARTS}.x(19)"), "y": 20})
+    expect(plot.locator(".readout")).to_have_text(f"40 ↑↑ {MARKUP_UNIT}")
     visit_every_tab(page)
     expect(details(page, "Surprises", "Click one")).to_contain_text(f"{MARKUP_NAME} 40")
     assert page.locator('img[src="x"], u, s').count() == 0
@@ -302,12 +439,12 @@ def test_a_users_own_covariates_and_markup_stay_text(visit, start_server, choose
     assert download(page, "Estimates (CSV)").splitlines()[1].startswith("\"'=<img")
     report = open_report(page, download(page, "Printable report"))
     expect(report.locator("h1")).to_have_text(MARKUP_ID)
-    expect(report.locator(".annotation").first).to_have_text(MARKUP_NAME + MARKUP_UNIT)
+    expect(report.locator(".label").first).to_contain_text(f"{MARKUP_NAME}40 ↑↑ {MARKUP_UNIT}")
     assert report.locator("img, u, s, i").count() == 0
 
     page.keyboard.press("Escape")
     choose(page, "Patient", "unmodelled")
-    expect(page.get_by_text("Nothing in this stay can be modelled")).to_be_visible()
+    expect(page.locator(".panel")).to_contain_text([re.compile("<s>extra</s>1.*does not model it")])
     go(page, "Demo")
     expect(page.get_by_text("the tour uses the default prior")).to_be_visible()
     expect(page.get_by_role("button", name="Start the tour")).to_be_enabled()

@@ -3,159 +3,183 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
-import numpy as np
 import streamlit as st
 
-from medgp.bedside import WATCH_CHANCE, Assessment, Level, Reading, TriageBoard, readings, wording
-from medgp.dashboard import bedside_settings, state
-from medgp.dashboard.components import component
-from medgp.dashboard.text import counted
-from medgp.dashboard.widgets import empty_state
+from medgp.bedside import LEVELS_LEGEND, Assessment, Level, TriageBoard
+from medgp.dashboard import bedside_settings, state, ward_rows
+from medgp.dashboard.bedside_settings import bound, settings
+from medgp.dashboard.components import component, pulse
+from medgp.dashboard.text import counted, plain
+from medgp.dashboard.widgets import ask_name, empty_state, errors_shown
+from medgp.records import Record
 
 PAGE_ROWS = 20
-SPARKS = 4
-SPARK_HOURS = 72
 LATEST = 0
 MOMENTS = (LATEST, 6, 12, 24, 48, 72, 168)
 FILTERS = {"All": None, "Critical": Level.CRITICAL, "Watch": Level.WATCH, "Quiet": Level.QUIET}
-REFRESH_SECONDS = 2
-PATIENCE_SECONDS = 1.0
+REFRESH_SECONDS = 1
+PATIENCE_SECONDS = 0.7
 
 
 def render() -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        search = st.text_input(
+    live = state.source().now() is not None
+    with st.container(horizontal=True, vertical_alignment="center", key="ward_controls"):
+        st.text_input(
             "Search",
-            placeholder="Search by id, reason or diagnosis code",
+            placeholder="Search by id, bed, reason or diagnosis",
             icon=":material/search:",
-            **_kept("ward_search"),
+            label_visibility="collapsed",
+            # Not bound, which would wipe what is being typed whenever a live ward redraws.
+            value=settings().search,
+            key="set_search",
+            on_change=lambda: setattr(settings(), "search", st.session_state["set_search"]),
         )
-        level = st.segmented_control(
-            "Level", list(FILTERS), default="All", required=True, **_kept("ward_level")
+        st.segmented_control(
+            "Level", list(FILTERS), required=True, label_visibility="collapsed", **bound("level")
         )
-        hour = st.selectbox(
-            "Time", MOMENTS, format_func=_moment_label, width=190, **_kept("ward_hour")
-        )
+        hour = LATEST
+        if live:
+            ask_name()
+        else:
+            hour = st.selectbox(
+                "Time",
+                MOMENTS,
+                format_func=_moment_label,
+                label_visibility="collapsed",
+                width=190,
+                **bound("hour"),
+            )
         horizon = bedside_settings.choose_horizon()
 
-    catalogue = bedside_settings.catalogue()
+    catalogue, display = bedside_settings.catalogue(), bedside_settings.display()
     board = state.remember(
         "triage",
-        (state.source_label(), state.prior_label(), catalogue, horizon, hour),
-        lambda: TriageBoard(state.prior(), catalogue, horizon, None if hour == LATEST else hour),
+        (state.source_label(), state.prior_label(), catalogue, horizon, hour, display),
+        lambda: TriageBoard(state.prior(), catalogue, horizon, hour or None, display),
         keep=2,
     )
     with st.spinner("Reading the ward…"):
-        board.admit(state.cohort())
+        _admit(board)
         board.work(PATIENCE_SECONDS)
-    bedside_settings.note_unmodelled(board.unmodelled)
-    refreshing = board.waiting > 0
-    rows = st.fragment(_rows, run_every=REFRESH_SECONDS if refreshing else None)
-    rows(board, search, FILTERS[level], refreshing)
-
-
-def _kept(key: str) -> dict[str, Any]:
-    return {
-        "key": key,
-        "persist_state": "session",
-        "label_visibility": "collapsed",
-        "on_change": lambda: st.session_state.pop("ward_page", None),
-    }
+    _rows(board)
+    st.caption(
+        f"{LEVELS_LEGEND} Sparklines span {ward_rows.SPARK_HOURS} h over the reference range. "
+        f"Ages count back from {'now' if live else 'the time shown for each stay'}."
+    )
 
 
 def _moment_label(hour: int) -> str:
     return "At the latest entry" if hour == LATEST else f"At hour {hour} of the stay"
 
 
-def _rows(board: TriageBoard, search: str, level: Level | None, refreshing: bool) -> None:
-    ranked = board.ranked()
-    stays = [s for s in ranked if level in (None, s.level) and _matches(s, search.strip())]
-    last_page = max(0, (len(stays) - 1) // PAGE_ROWS)
-    page = min(st.session_state.get("ward_page", 0), last_page)
-    shown = stays[page * PAGE_ROWS : (page + 1) * PAGE_ROWS]
-    _summary(ranked)
-    if not shown:
-        empty_state("No stay matches", "Clear the search, or choose All.")
-    else:
-        result = component("ward", "ward.html", "clinic.css", "ward.css", "dom.js", "ward.js")(
-            key="ward_rows",
-            data={"stays": [_row(board, stay) for stay in shown], "hours": SPARK_HOURS},
-            on_open_change=lambda: None,
-        )
-        if result.get("open") is not None:
-            bedside_settings.position(result["open"]).seek(board.hour)
-            state.open_patient(result["open"])
-    if last_page:
-        _pager(page, last_page, len(stays))
-    st.caption(
-        f"**Critical**: a current value is beyond a critical limit. **Watch**: at least a "
-        f"{WATCH_CHANCE:.0%} chance of that within {board.horizon} h, or an abnormal surprise. "
-        f"Sparklines span {SPARK_HOURS} h over the reference range. Ages count back from the hour "
-        "shown for each stay."
+def _admit(board: TriageBoard) -> None:
+    board.admit(state.cohort(), state.errors(), state.source().now())
+
+
+@st.fragment
+def _rows(board: TriageBoard) -> None:
+    # The shell's own handler is not around a fragment that reruns alone.
+    with errors_shown():
+        if state.source().following:
+            _admit(board)
+        waiting, ranked = board.waiting, board.ranked()
+        stays = _found(ranked, board.discharged())
+        page = _page(len(stays))
+        shown = stays[page * PAGE_ROWS : (page + 1) * PAGE_ROWS]
+        _summary(ranked)
+        if shown:
+            _draw(board, shown, stays)
+        else:
+            empty_state("No stay matches", "Clear the search, or choose All.")
+        if len(stays) > PAGE_ROWS:
+            _pager(page, len(stays))
+        board.work(0, first=[stay.patient_id for stay in shown])
+        if waiting or state.source().following:
+            pulse("ward", REFRESH_SECONDS)
+
+
+def _found(ranked: list[Assessment], discharged: list[Assessment]) -> list[Assessment]:
+    level, words = FILTERS[settings().level], settings().search.casefold().split()
+    stays = [stay for stay in ranked if level in (None, stay.level)]
+    if not words:
+        return stays
+    records = state.cohort()
+    return [
+        stay
+        for stay in (*stays, *discharged)
+        if stay.patient_id in records and matches(stay, records[stay.patient_id], words)
+    ]
+
+
+def matches(stay: Assessment, record: Record, words: list[str]) -> bool:
+    """Whether each word is in the id, the bed, a reason or a diagnosis, or starts an ICD code."""
+    texts = [stay.patient_id, record.admission.bed, *record.diagnosis_words]
+    texts += [f"{concern.covariate} {concern.reason}" for concern in stay.concerns]
+    text = " ".join(texts).casefold()
+
+    def is_code(word: str) -> bool:
+        code = word.upper().replace(".", "")
+        return bool(code) and any(own.startswith(code) for own in record.diagnoses)
+
+    return all(word in text or is_code(word) for word in words)
+
+
+def _draw(board: TriageBoard, shown: list[Assessment], stays: list[Assessment]) -> None:
+    def acknowledge() -> None:
+        # These are the concerns that were on screen, not any that have come since.
+        patient = st.session_state["ward_rows"].get("acknowledge")
+        for stay in shown:
+            if stay.patient_id == patient:
+                state.acknowledge(patient, stay.concerns)
+
+    records, live = state.cohort(), state.source().now() is not None
+    words = settings().search.casefold().split()
+    rows = [
+        ward_rows.row(stay, records[stay.patient_id], board.display, words, live)
+        for stay in shown
+        if stay.patient_id in records
+    ]
+    result = component("ward")(
+        key="ward_rows",
+        data={"stays": rows},
+        on_open_change=lambda: None,
+        on_acknowledge_change=acknowledge,
     )
-    board.work(0, first=[stay.patient_id for stay in shown])
-    if refreshing and all(stay.forecast for stay in ranked):
-        st.rerun()  # Only a whole run can stop the timer.
-
-
-def _matches(stay: Assessment, search: str) -> bool:
-    if not search:
-        return True
-    code = search.upper().replace(".", "")
-    if code and any(own.startswith(code) for own in state.cohort()[stay.patient_id].diagnoses):
-        return True
-    texts = [stay.patient_id, *(f"{c.covariate} {c.reason}" for c in stay.concerns)]
-    return any(search.casefold() in text.casefold() for text in texts)
+    if (patient := result.get("open")) is not None:
+        settings().queue = [stay.patient_id for stay in stays]
+        bedside_settings.position(patient).seek(board.hour)
+        state.open_patient(patient)
 
 
 def _summary(ranked: list[Assessment]) -> None:
     counts = Counter(stay.level for stay in ranked)
-    words = (
-        f"**{counts[Level.CRITICAL]:,} critical, {counts[Level.WATCH]:,} to watch** "
-        f"of {counted(len(ranked), 'stay')}."
-    )
+    words = f"of {counted(len(ranked), 'stay')}."
+    if silent := sum(stay.silent is not None for stay in ranked):
+        words += f" {counted(silent, 'bed')} silent."
     if waiting := sum(not stay.forecast for stay in ranked):
         words += f" Still forecasting: {waiting:,} ranked on measured values alone so far."
-    st.markdown(words)
+    levels = f"{counts[Level.CRITICAL]:,} critical, {counts[Level.WATCH]:,} to watch"
+    st.markdown(f"**{levels}** {plain(words)}")
 
 
-def _pager(page: int, last_page: int, total: int) -> None:
+def _page(stays: int) -> int:
+    """The page of rows on show. Another search, level or moment starts from the first."""
+    own = settings()
+    listing, page = st.session_state.get("ward_page", (None, 0))
+    if listing != (current := (own.search, own.level, own.hour)):
+        page = 0
+    page = min(page, max(0, (stays - 1) // PAGE_ROWS))
+    st.session_state["ward_page"] = current, page
+    return page
+
+
+def _pager(page: int, total: int) -> None:
     def turn(to: int) -> None:
-        st.session_state["ward_page"] = to
+        st.session_state["ward_page"] = st.session_state["ward_page"][0], to
 
+    last = min((page + 1) * PAGE_ROWS, total)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button("Previous", disabled=page == 0, on_click=turn, args=[page - 1])
-        st.button("Next", disabled=page == last_page, on_click=turn, args=[page + 1])
-        st.caption(f"{page * PAGE_ROWS + 1:,}–{min((page + 1) * PAGE_ROWS, total):,} of {total:,}")
-
-
-def _row(board: TriageBoard, stay: Assessment) -> dict[str, Any]:
-    latest = readings.latest(state.cohort()[stay.patient_id], board.catalogue, stay.at)
-    reasons = stay.reasons
-    if len(reasons) > 3:
-        reasons[2:] = [f"Also {', '.join(concern.covariate for concern in stay.concerns[2:])}"]
-    return {
-        "patient": stay.patient_id,
-        "level": stay.level.name.title(),
-        "moment": wording.moment(round(stay.at)),
-        "reasons": reasons,
-        "sparks": [_spark(latest[name], stay.at) for name in stay.highlights[:SPARKS]],
-    }
-
-
-def _spark(reading: Reading, at: float) -> dict[str, Any]:
-    covariate = reading.covariate
-    first = min(int(np.searchsorted(reading.times, at - SPARK_HOURS)), len(reading.times) - 1)
-    return {
-        "name": covariate.name,
-        "fullName": covariate.full_name,
-        "unit": covariate.unit,
-        "text": f"{reading.text} {wording.ARROWS[reading.flag]}".rstrip(),
-        "flag": reading.flag,
-        "age": wording.age(reading.age),
-        "ages": (at - reading.times[first:]).round(2).tolist(),
-        "values": reading.values[first:].tolist(),
-        "reference": [end if np.isfinite(end) else None for end in covariate.reference or ()],
-    }
+        st.button("Next", disabled=last == total, on_click=turn, args=[page + 1])
+        st.caption(f"{page * PAGE_ROWS + 1:,}–{last:,} of {total:,}")

@@ -2,157 +2,161 @@
 
 from __future__ import annotations
 
+import time
 import uuid
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from medgp.bedside import Curve, Result, Review, by_covariate, curves, with_trials, wording
+from medgp.bedside import Result, Review
 from medgp.gp import Floats
-from medgp.monitor import Monitor
-from medgp.plots import stay_charts, theme
+from medgp.plots import stay_charts
 
 MOST_FRAMES = 1500
 BLOCK = 24  # The estimate line is sent this many frames at a time.
-# The replay has its own controls, and resets the zoom itself.
-CONFIG = theme.CONFIG | dict.fromkeys(
-    ["displayModeBar", "doubleClick", "showTips", "showAxisRangeEntryBoxes"], False
-)
-Json = dict[str, Any]
+FIRST_STRIDE = 16
+Json = stay_charts.Json
+Choice = Callable[[Review, float], list[str]]
+"""The covariates to draw at a moment."""
+
+
+def frame_step(span: float) -> float:
+    return 0.25 if span < 12 else float(np.ceil(span / MOST_FRAMES))
 
 
 def frame_times(start: float, end: float) -> Floats:
     """The first and last entries and the whole hours between; finer or coarser at the extremes."""
-    span = end - start
-    step = 0.25 if span < 12 else float(np.ceil(span / MOST_FRAMES))
+    step = frame_step(end - start)
     between = np.arange(np.ceil(start / step), np.floor(end / step) + 1) * step
     return np.unique(np.concatenate([[start, end], between.clip(start, end)]))
 
 
-@dataclass(frozen=True, eq=False)
 class Scene:
-    """One stay, the covariates to draw, and the horizon. `id` tells the browser when it changed."""
+    """One stay, the choice of charts, and the horizon. `id` tells the browser when it changed.
 
-    review: Review
-    names: list[str]
-    horizon: float
-    trials: tuple[Result, ...] = ()
-    simulated: bool = False
-    panel_height: int = 66
-    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    Attributes:
+        real: the stay as it was recorded.
+        review: the stay with the what-if values, which every panel uses.
+        times: of the frames. They run to the last result, or to `now` on a live ward, and that
+            frame is the `latest`. One more follows if the stay is known to have ended later.
+    """
 
-    @cached_property
-    def times(self) -> Floats:
-        return frame_times(self.review.start, self.review.end)
+    def __init__(
+        self,
+        real: Review,
+        choose: Choice,
+        horizon: float,
+        trials: Sequence[Result] = (),
+        simulated: bool = False,
+        now: float | None = None,
+    ) -> None:
+        self.id = uuid.uuid4().hex
+        self.real, self.review = real, real.with_trials(trials) if trials else real
+        self.choose, self.horizon, self.trials, self.simulated = choose, horizon, trials, simulated
+        self.names = list(self.review.catalogue.names)
+        ended = real.record.admission.ended
+        end = real.end if now is None or ended is not None else max(real.end, now)
+        self.times = frame_times(real.start, end)
+        self.latest = len(self.times) - 1
+        if ended is not None and ended > end:
+            self.times = np.append(self.times, ended)
+        self._value_times = np.unique(self.review.charted["time"])
+        self._done, self._stride = 0, FIRST_STRIDE
 
     def frame_at(self, hours: float | None) -> int:
-        """The first frame that knows of `hours`; the last for None."""
-        last = len(self.times) - 1
-        return last if hours is None else min(int(np.searchsorted(self.times, hours)), last)
+        """The first frame that knows of `hours`; the latest for None."""
+        if hours is None:
+            return self.latest
+        return min(int(np.searchsorted(self.times, hours)), len(self.times) - 1)
+
+    def follow(self, seconds: float) -> None:
+        """Take the model further through the stay, for about this long.
+
+        A pooled prior is through at once. A paper-method prior refits at every value, so the page
+        shows what was measured, and the estimates fill in over many calls.
+        """
+        deadline = time.monotonic() + seconds
+        while not self.followed and (started := time.monotonic()) < deadline:
+            done = min(self._done + self._stride, len(self._value_times))
+            self.review.monitor.replay(until=float(self._value_times[done - 1]))
+            pace = (time.monotonic() - started) / (done - self._done)
+            self._done = done
+            self._stride = int(np.clip(seconds / 2 / max(pace, 1e-9), 1, 8 * self._stride))
+
+    @property
+    def followed(self) -> bool:
+        return self._done == len(self._value_times)
+
+    @property
+    def share_followed(self) -> float:
+        return self._done / len(self._value_times)
+
+    def reached(self, at: float) -> bool:
+        return self.followed or bool(at < self._value_times[self._done])
 
     def history(self) -> Json:
         """Everything but the estimates. The browser shows each part once its time has come."""
-        review = self.review
-        covariates = [review.catalogue[name] for name in self.names]
-        tops = stay_charts.panel_tops(covariates, self.panel_height, stay_charts.GROUP_GAP)
-        results = review.results
-        total = tops[-1] + self.panel_height
-        layout = stay_charts.charts_layout(total)
-        layout["yaxis"] |= {"range": [total, 0], "visible": False}  # See web/figure.js.
-        layout["xaxis"]["showticklabels"] = False
-        layout["height"] -= layout["margin"]["t"]
-        layout["margin"]["t"] = 0
-        return {
+        review, end = self.review, float(self.times[self.latest])
+        return stay_charts.stay(review, self.names, self.times, self.horizon) | {
             "id": self.id,
             "patient": review.record.patient_id,
+            "about": stay_charts.banner(review),
+            "outcome": stay_charts.outcome(review),
             "simulated": self.simulated,
-            "horizon": self.horizon,
             "times": self.times.tolist(),
-            "scores": [str(score) for score in review.scores(self.times)],
-            "surprises": results.loc[results["surprise"], "time"].unique().tolist(),
-            "trials": [trial._asdict() for trial in self.trials],
-            "panels": [self._panel(*each) for each in zip(self.names, tops, strict=True)],
+            "clocks": [self._clock(frame) for frame in range(len(self.times))],
+            "latest": self.latest,
+            "end": end,
+            "step": frame_step(end - self.times[0]),
+            "firstTrial": min((trial.time for trial in self.trials), default=None),
             "block": BLOCK,
-            "panelHeight": self.panel_height,
-            "layout": layout,
-            "styles": stay_charts.STYLES,
-            "markers": stay_charts.MARKERS,
-            "arrows": wording.ARROWS,
-            "config": CONFIG,
         }
 
-    def _panel(self, name: str, top: int) -> Json:
-        covariate = self.review.catalogue[name]
-        results = self.review.results[self.review.results["covariate"] == name]
-        reference = self.review.reference(name)
-        lines = {
-            "estimate": "Estimate",
-            "forecast": "Forecast",
-            "without_trial": "Forecast without the what-if",
-            "hindsight": "Hindsight",
-            "trial": "What-if value",
-        }
-        hover = {role: stay_charts.hover_template(covariate, kind) for role, kind in lines.items()}
-        hover["measured"] = stay_charts.hover_template(covariate, "Measured", as_text=True)
-        hover["later"] = stay_charts.hover_template(covariate, "Measured later", as_text=True)
+    def _clock(self, frame: int) -> str:
+        at = float(self.times[frame])
+        day = f" · day {at // 24 + 1:.0f}" if at >= 0 else ""
+        moment = self.review.moment(at)
+        return f"{moment[0].upper()}{moment[1:]}{day}{', latest' if frame == self.latest else ''}"
+
+    def verdicts(self) -> Json:
+        """How the forecasts fared: the surprises, and the running score at each frame."""
+        surprises = self.real.surprises(self.real.end)
         return {
-            "name": name,
-            "fullName": covariate.full_name,
-            "unit": covariate.unit,
-            "group": covariate.group,
-            "top": top,
-            "reference": reference and [end if np.isfinite(end) else None for end in reference],
-            "referenceText": wording.reference(reference),
-            "limits": [limit for limit in covariate.critical if limit is not None],
-            "hover": hover,
-            "time": results["time"].tolist(),
-            "value": results["value"].tolist(),
-            "text": stay_charts.result_texts(covariate, results),
-            "flag": results["flag"].tolist(),
-            "surprise": np.flatnonzero(results["surprise"]).tolist(),
+            "surprises": stay_charts.surprise_times(surprises, self.names),
+            "frames": np.unique(self.times.searchsorted(surprises["time"])).tolist(),
+            "scores": [str(score) for score in self.real.scores(self.times)],
         }
 
-    def track(self, block: int) -> list[Json]:
-        """Each panel's estimate as it stood at each frame of a block."""
+    def track(self, block: int) -> list[Json | None] | None:
+        """Each covariate's estimate as it stood at each frame of a block; None until reached."""
         times = self.times[block * BLOCK : (block + 1) * BLOCK]
-        tracks = by_covariate(self.review.monitor.track(times, self.names))
-        return [_curve(tracks[name]) for name in self.names]
+        if not self.reached(times[-1]):
+            return None
+        tracks = self.review.track(times, self.names)
+        fields = ("estimate", "low", "high")
+        return [stay_charts.curve(tracks[n], fields) if n in tracks else None for n in self.names]
 
-    def frame(self, index: int) -> list[Json]:
-        """Each panel's forecast from what was known at that frame."""
+    def frame(self, index: int) -> Json:
+        """The charts to draw at a frame, their forecasts, and the clinical scores."""
         at = float(self.times[index])
-        real = curves(self.review.monitor, self.names, at, self.horizon)
-        if not any(trial.time <= at for trial in self.trials):
-            return [self._forecast(name, real[name]) for name in self.names]
-        tried = curves(self.tried, self.names, at, self.horizon)
-        return [
-            self._forecast(name, tried[name]) | {"without": _short(real[name].estimate)}
-            for name in self.names
-        ]
+        shown = self.choose(self.review, at)
+        stay = self.review.assess(at, self.horizon, forecast=False)
+        scores = stay_charts.score_chips(stay)
+        if critical := [name for name, reading in stay.latest.items() if reading.critical]:
+            scores.insert(0, {"text": f"Critical: {', '.join(critical)}", "tone": "critical"})
+        if not self.reached(at):
+            panels = [{"series": self.names.index(name)} for name in shown]
+            return {"panels": panels, "scores": scores, "waiting": True}
+        drawn = stay_charts.panels(self.review, self.names, shown, at, self.horizon)
+        if any(trial.time <= at for trial in self.trials):
+            real = self.real.curves(shown, at, self.horizon)
+            for name, panel in zip(shown, drawn, strict=True):
+                if name in real:
+                    panel["without"] = stay_charts.curve(real[name], ("time", "estimate"))
+        return {"panels": drawn, "scores": scores}
 
-    @cached_property
-    def tried(self) -> Monitor:
-        """The monitor with the what-if values."""
-        return with_trials(self.review.monitor, self.trials)
-
-    def _forecast(self, name: str, curve: Curve) -> Json:
-        covariate = self.review.catalogue[name]
-        _, estimate, low, high = (column[-1] for column in curve)
-        text = f"{wording.number(covariate, estimate)} ({wording.band(covariate, low, high)})"
-        return _curve(curve) | {"time": curve.time.tolist(), "text": text}
-
-    def hindsight(self) -> list[list[float]]:
-        """Each panel's estimate at every frame, smoothed with the whole record."""
-        smoothed = by_covariate(self.review.monitor.hindsight(self.times, self.names))
-        return [_short(smoothed[name].estimate) for name in self.names]
-
-
-def _curve(curve: Curve) -> Json:
-    return {key: _short(getattr(curve, key)) for key in ("estimate", "low", "high")}
-
-
-def _short(values: Floats) -> list[float]:
-    """About six digits, which is finer than a pixel and a third of the JSON."""
-    return values.round(5 - int(np.log10(np.abs(values).max() or 1))).tolist()
+    def hindsight(self) -> list[Json | None]:
+        """Each covariate's estimate at every frame, smoothed with the whole record."""
+        smooth = self.review.hindsight(self.times[: self.latest + 1], self.names)
+        fields = ("time", "estimate")
+        return [stay_charts.curve(smooth[n], fields) if n in smooth else None for n in self.names]

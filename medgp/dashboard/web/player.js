@@ -1,4 +1,9 @@
-// The Patient page's controls around a Replay.
+// The Patient page's banner and controls around a Replay.
+
+import { el, scoreChip, setChildren, setText } from "../../plots/web/dom.js";
+import { countUpTo } from "../../plots/web/sorted.js";
+import { Flowsheet } from "./flowsheet.js";
+import { keepMounted, Replay } from "./replay.js";
 
 const RATES = [1, 2, 5, 10, 30, 60];
 const LONG_STEP = 12;
@@ -6,18 +11,19 @@ const LONG_STEP = 12;
 class Player {
   constructor(root, data) {
     this.root = root;
-    this.settings = { rate: 5, span: 72, reveal: false, hindsight: false, sheet: false, ...data.settings };
+    const span = matchMedia("(max-width: 640px)").matches ? 24 : 72;
+    this.settings = { rate: 5, span, reveal: false, hindsight: false, sheet: false, ...data.settings };
     this.replay = new Replay(root, this.settings, this);
+    this.flowsheet = new Flowsheet(this.part("flowsheet"));
     const { replay } = this;
-    const step = (direction) => (event) =>
-      replay.seek(replay.frame + direction * (event.shiftKey ? LONG_STEP : 1));
+    const step = (direction) => (event) => replay.seek(replay.frame + direction * (event.shiftKey ? LONG_STEP : 1));
     const clicks = {
       start: () => replay.seek(0),
       back: step(-1),
       play: () => this.toggle(),
       step: step(1),
       end: () => replay.seek(replay.last),
-      unzoom: () => replay.timeline.setZoom(null),
+      unzoom: () => replay.setZoom(null),
     };
     this.keys = {
       " ": clicks.play,
@@ -31,23 +37,23 @@ class Player {
       n: () => this.set({ reveal: !this.settings.reveal }),
       h: () => this.set({ hindsight: !this.settings.hindsight }),
     };
-    for (const [name, action] of Object.entries(clicks)) {
-      this.control(name).onclick = (event) => replay.scene && action(event);
-    }
-    this.control("scrub").oninput = ({ target }) => replay.scene && replay.seek(Number(target.value));
-    this.control("rate").onchange = ({ target }) => this.set({ rate: Number(target.value) });
-    for (const name of ["reveal", "hindsight"]) {
-      this.control(name).onchange = ({ target }) => this.set({ [name]: target.checked });
-    }
-    for (const button of root.querySelectorAll(".choices button")) {
-      const [[name, value]] = Object.entries(button.dataset);
-      button.onclick = () => {
-        if (name === "span") replay.timeline.zoom = null;
-        this.set({ [name]: JSON.parse(value) });
-      };
-    }
+    const on = (name, type, action) => this.control(name).addEventListener(type, (event) => replay.scene && action(event));
+    for (const [name, action] of Object.entries(clicks)) on(name, "click", action);
+    on("scrub", "input", ({ target }) => replay.seek(Number(target.value)));
+    on("rate", "change", ({ target }) => this.set({ rate: Number(target.value) }));
+    for (const name of ["reveal", "hindsight"]) on(name, "change", ({ target }) => this.set({ [name]: target.checked }));
+    this.choices = [...root.querySelectorAll(".choices button")].map((button) => {
+      const [[name, text]] = Object.entries(button.dataset);
+      button.addEventListener("click", () => {
+        if (name === "span") replay.zoom = null;
+        this.set({ [name]: JSON.parse(text) });
+      });
+      return { button, name, value: JSON.parse(text) };
+    });
     // After a click with the mouse, Space should play rather than press that button again.
     root.addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
+    this.onLink = ({ target }) => this.goToChart(target.closest("[data-chart]")?.dataset.chart);
+    document.addEventListener("click", this.onLink);
   }
 
   control(name) {
@@ -70,8 +76,26 @@ class Player {
   toggle() {
     const { replay } = this;
     if (replay.playing) return replay.seek(replay.frame);
-    if (replay.frame === replay.last) replay.seek(0);
+    if (replay.frame >= replay.scene.latest) replay.seek(0);
     replay.play();
+  }
+
+  // A risk or a reason in the panel beside the charts leads to its chart, which is added if need be.
+  goToChart(name) {
+    if (!name) return;
+    const { replay, settings } = this;
+    const drawn = !settings.sheet && replay.charts.shown.some((panel) => panel.series.name === name);
+    if (!drawn) replay.pinned = [...new Set([...replay.pinned, name])];
+    this.sought = name;
+    this.set({ sheet: false });
+  }
+
+  showSought() {
+    const panel = this.replay.charts.shown.find(({ series }) => series.name === this.sought);
+    if (!panel?.node.checkVisibility()) return;
+    if (this.root.dataset.ready === "true" && !this.replay.estimates.awaited) this.sought = null;
+    for (const other of this.replay.charts.shown) other.node.classList.toggle("sought", other === panel);
+    panel.node.scrollIntoView({ block: "center" });
   }
 
   update(component) {
@@ -84,76 +108,64 @@ class Player {
   }
 
   view() {
-    return { causes: this.details.at === this.replay.now ? this.details.causes : [] };
+    return { pointed: this.details.at === this.replay.now ? this.details.causes : [], chartless: this.settings.sheet };
   }
 
   introduce(scene) {
     this.introduced = scene;
     setText(this.part("patient"), scene.patient);
+    setText(this.part("about"), scene.about);
     const badge = this.part("medgp-badge");
     badge.className = `medgp-badge ${scene.simulated ? "simulated" : "real"}`;
     setText(badge, scene.simulated ? "Simulated" : "Not simulated");
     this.control("scrub").max = scene.times.length - 1;
-    const step = scene.times.length > 3 ? scene.times[2] - scene.times[1] : 1;
-    const options = RATES.map((rate) => new Option(`${rate * step} h/s`, rate));
-    this.control("rate").replaceChildren(...options);
+    this.control("rate").replaceChildren(...RATES.map((rate) => new Option(`${rate * scene.step} h/s`, rate)));
     this.part("waiting")?.remove();
     setText(this.part("problem"), "");
-    this.ticked = null;
   }
 
   show(view) {
     const { replay, settings } = this;
-    const { scene, now } = replay;
+    const { scene, now, frame, estimates } = replay;
     if (scene !== this.introduced) this.introduce(scene);
-    const latest = replay.frame === replay.last ? ", latest" : "";
-    const day = now >= 0 ? ` · day ${Math.floor(now / 24) + 1}` : "";
-    setText(this.part("clock"), `${moment(now)}${day}${latest}`);
-    setText(this.part("score"), scene.scores[replay.frame]);
+    setText(this.part("clock"), scene.clocks[frame]);
+    setText(this.part("outcome"), scene.outcome && scene.outcome.time <= now ? scene.outcome.text : "");
+    setText(this.part("score"), estimates.verdicts?.scores[frame] ?? "");
+    setText(this.part("progress"), estimates.progress ?? "");
+    setChildren(this.part("scores"), view.scores, scoreChip);
+    this.part("trying").hidden = !(scene.firstTrial !== null && scene.firstTrial <= now);
     this.control("play").ariaLabel = replay.playing ? "Pause" : "Play";
-    this.control("scrub").value = replay.frame;
-    this.control("scrub").ariaValueText = moment(now);
+    Object.assign(this.control("scrub"), { value: frame, ariaValueText: scene.clocks[frame] });
     if (this.control("rate").value !== String(settings.rate)) this.control("rate").value = settings.rate;
     this.control("reveal").checked = settings.reveal;
     this.control("hindsight").checked = settings.hindsight;
-    this.control("unzoom").hidden = !replay.timeline.zoom;
-    for (const button of this.root.querySelectorAll(".choices button")) {
-      const [[name, value]] = Object.entries(button.dataset);
-      button.ariaPressed = settings[name] === JSON.parse(value);
-    }
+    this.control("unzoom").hidden = !replay.zoom;
+    for (const { button, name, value } of this.choices) button.ariaPressed = settings[name] === value;
     this.root.classList.toggle("as-sheet", settings.sheet);
-    this.part("trying").hidden = !scene.trials.some((trial) => trial.time <= now);
-    this.showSheet(settings.sheet && [scene, now, view.forecast]);
-    showLegend(this.part("legend"), view);
-    this.showSurprises(countUpTo(scene.surprises, now));
+    if (settings.sheet) this.flowsheet.show(scene, now, view.panels, estimates.verdicts);
+    this.showSurprises(estimates.verdicts?.frames ?? []);
+    if (this.sought) queueMicrotask(() => this.showSought());
     // The panel beside the charts comes from Python. It is veiled while it is from a later time.
     document.documentElement.toggleAttribute("data-medgp-rewound", this.details.at > now);
   }
 
-  // Rebuilt only when it differs, so that a table scrolled sideways stays there.
-  showSheet(inputs) {
-    if (inputs && this.sheetInputs && inputs.every((input, i) => input === this.sheetInputs[i])) return;
-    this.sheetInputs = inputs;
-    this.part("flowsheet").replaceChildren(...(inputs ? flowsheet(...inputs) : []));
-  }
-
-  showSurprises(count) {
-    if (count === this.ticked) return;
-    this.ticked = count;
-    const { replay } = this;
-    const frames = new Set(replay.scene.surprises.slice(0, count).map((time) => replay.frameAt(time)));
-    const ticks = [...frames].map((frame) => {
+  showSurprises(frames) {
+    const { frame, last } = this.replay;
+    const shares = frames.slice(0, countUpTo(frames, frame)).map((each) => each / (last || 1));
+    setChildren(this.part("ticks"), shares, (share) => {
       const tick = el("i");
-      tick.style.left = `${(100 * frame) / (replay.last || 1)}%`;
+      tick.style.left = `${100 * share}%`;
       return tick;
     });
-    this.part("ticks").replaceChildren(...ticks);
   }
 
   destroy() {
     document.documentElement.removeAttribute("data-medgp-rewound");
+    document.removeEventListener("click", this.onLink);
     this.replay.destroy();
   }
 }
 
-export default (component) => keepMounted(Player, component);
+export default function player(component) {
+  return keepMounted(Player, component);
+}

@@ -1,20 +1,31 @@
 // The clock that the player and the tour share: it holds the frame, plays, and draws.
 // `controls` supplies view() for the charts, and is told of each frame through show().
 
-class Replay {
+import { timeRange } from "../../plots/web/axes.js";
+import { showLegend } from "../../plots/web/legend.js";
+import { countUpTo } from "../../plots/web/sorted.js";
+import { StayCharts } from "../../plots/web/stay_charts.js";
+import { Crosshair } from "./crosshair.js";
+import { Estimates } from "./estimates.js";
+import { isLeaving } from "./navigation.js";
+
+export class Replay {
   constructor(root, settings, controls) {
-    Object.assign(this, { root, settings, controls, frame: 0, shown: [0, 0], playing: false, due: 0 });
-    this.feed = new Feed();
-    this.timeline = new Timeline(root.querySelector(".timeline"), root.querySelector(".ruler"), () => this.changed());
-    this.resizes = new ResizeObserver(() => this.changed());
-    this.resizes.observe(this.timeline.chart);
+    Object.assign(this, { root, settings, controls, frame: 0, shown: [0, 0], playing: false, due: 0, zoom: null, pinned: [] });
+    this.estimates = new Estimates();
+    this.charts = new StayCharts(root.querySelector(".charts"), root.querySelector(".ruler"));
+    this.crosshair = new Crosshair(this.charts, (range) => this.setZoom(range));
+    this.resizes = new ResizeObserver(() => {
+      this.charts.resized();
+      this.changed();
+    });
+    this.resizes.observe(this.charts.root);
     this.keys = (event) => this.onKey(event);
     document.addEventListener("keydown", this.keys);
-    plotlyLoaded.then(() => this.changed());
   }
 
   get scene() {
-    return this.feed.scene;
+    return this.estimates.scene;
   }
 
   get last() {
@@ -27,17 +38,16 @@ class Replay {
 
   update({ data, setStateValue }) {
     this.send = (request) => setStateValue("request", request);
-    const before = this.scene && { scene: this.scene, now: this.now, atEnd: this.frame === this.last };
-    this.feed.receive(data);
-    if (this.scene && !this.feed.lost) {
+    const before = this.scene && { scene: this.scene, now: this.now, latest: this.frame === this.scene.latest };
+    this.estimates.receive(data);
+    if (this.scene && !this.estimates.lost) {
       if (this.scene !== before?.scene) {
-        this.timeline.setScene(this.scene);
-        if (before?.scene.patient !== this.scene.patient) this.timeline.zoom = null;
-        if (before) this.frame = before.atEnd ? this.last : this.frameAt(before.now);
+        this.charts.setStay(this.scene);
+        this.panels = [];
+        if (before?.scene.patient !== this.scene.patient) this.zoom = null;
+        if (before) this.frame = before.latest ? this.scene.latest : this.frameAt(before.now);
       }
-      if (data.position.token !== this.token) {
-        Object.assign(this, data.position, { playing: false });
-      }
+      if (data.position.token !== this.token) Object.assign(this, data.position, { playing: false });
     }
     // During playback the next frame will draw whatever has arrived.
     if (!this.playing || this.scene !== before?.scene) this.stale = true;
@@ -60,6 +70,11 @@ class Replay {
     this.changed();
   }
 
+  setZoom(range) {
+    this.zoom = range;
+    this.changed();
+  }
+
   changed() {
     this.stale = true;
     this.wake();
@@ -68,18 +83,19 @@ class Replay {
   wake() {
     this.pending ??= requestAnimationFrame(() => {
       this.pending = null;
-      if (!this.destroyed && window.medgpPlotly && this.send) this.tick();
+      if (!this.destroyed && this.send) this.tick();
     });
   }
 
   tick() {
-    if (this.scene && !this.timeline.dragging) {
+    if (this.scene && !this.crosshair.dragging) {
       if (this.playing) this.advance();
       if (this.stale) this.draw();
     }
-    const request = this.feed.request(this);
+    const leaving = isLeaving();
+    const request = !leaving && this.estimates.request(this);
     if (request) this.send(request);
-    if (this.playing || (this.scene && this.stale)) this.wake();
+    if (this.playing || leaving || (this.scene && this.stale)) this.wake();
   }
 
   // No frame is skipped: when the next has not arrived, playback waits on the current one.
@@ -88,7 +104,7 @@ class Replay {
     if (this.frame >= Math.min(this.until, this.last)) {
       this.playing = false;
       this.stale = true;
-    } else if (time >= this.due && this.feed.canDraw(this.frame + 1)) {
+    } else if (time >= this.due && this.estimates.canDraw(this.frame + 1)) {
       this.frame += 1;
       this.due = Math.max(this.due + 1000 / this.settings.rate, time);
       this.stale = true;
@@ -97,29 +113,34 @@ class Replay {
 
   draw() {
     this.stale = false;
+    const { estimates, settings, scene } = this;
+    const moment = estimates.held.frame.get(this.frame);
+    // Until a frame arrives, the same charts stay up with their values and no forecast.
+    this.panels = moment?.panels ?? this.panels.map(({ series }) => ({ series }));
     const view = {
-      frame: this.frame,
-      playing: this.playing,
-      forecast: this.feed.held.frame.get(this.frame),
-      track: (row) => this.feed.track(row, ...this.shown),
-      span: this.settings.span,
-      reveal: this.settings.reveal,
-      hindsight: this.settings.hindsight ? this.feed.hindsight : null,
-      trials: this.scene.trials,
-      causes: [],
+      now: this.now,
+      panels: this.panels,
+      scores: moment?.scores ?? [],
+      track: (series) => estimates.track(series, ...this.shown),
+      span: settings.span,
+      reveal: settings.reveal,
+      hindsight: settings.hindsight ? estimates.hindsight : null,
+      pointed: [],
       ...this.controls.view(),
     };
-    const { times, horizon } = this.scene;
-    view.range = this.timeline.zoom ?? timeRange(times, this.now, view.span, horizon);
+    view.range = this.zoom ?? timeRange(scene, this.now, view.span);
     // The frames whose estimates are on screen: none after this one.
-    this.shown = [this.frameAt(view.range[0]), Math.min(countUpTo(times, view.range[1]), this.frame)];
+    this.shown = [this.frameAt(view.range[0]), Math.min(countUpTo(scene.times, view.range[1]), this.frame)];
     this.controls.show(view);
-    if (this.timeline.chart.clientWidth) this.timeline.draw(view);
+    if (!view.chartless) {
+      showLegend(this.root.querySelector(".legend"), this.charts.draw(view));
+      this.crosshair.draw();
+    }
     Object.assign(this.root.dataset, {
       frame: this.frame,
       now: this.now,
       playing: this.playing,
-      ready: !this.feed.missingOnScreen(this.frame, this.shown).length,
+      ready: Boolean(estimates.verdicts) && !estimates.missingOnScreen(this.frame, this.shown).length,
     });
   }
 
@@ -141,12 +162,11 @@ class Replay {
     this.destroyed = true;
     this.resizes.disconnect();
     document.removeEventListener("keydown", this.keys);
-    this.timeline.destroy();
   }
 }
 
 // Streamlit calls a component again whenever its data changes, and the cleanup only on leaving.
-function keepMounted(Controls, component) {
+export function keepMounted(Controls, component) {
   const root = component.parentElement.querySelector(".medgp-replay");
   root.controls ??= new Controls(root, component.data);
   root.controls.update(component);

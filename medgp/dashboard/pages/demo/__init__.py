@@ -1,53 +1,85 @@
-"""The Demo page: a captioned tour of a simulated stay, whatever records are open."""
+"""The Demo page: a captioned tour of the simulated ward, whatever records are open."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import streamlit as st
 
-from medgp.dashboard import replay, state
+from medgp.bedside import Display, Review, TriageBoard
+from medgp.dashboard import bedside_settings, replay, state, ward_rows
 from medgp.dashboard.pages.demo import tour
 from medgp.dashboard.replay import Json, Scene
 from medgp.dashboard.text import plain
+from medgp.model import Prior
+from medgp.monitor import Monitor
+from medgp.records.simulated import demo_stay
 
-PANEL_HEIGHT = 96
+WARD_ROWS = 6
 
 
 def render() -> None:
-    label = state.prior_label()
-    if not _can_tour(label):
-        st.info(
-            f"The prior {plain(label)} does not model {', '.join(tour.COVARIATES)} in the "
-            "simulated ward's units, so the tour uses the default prior."
-        )
-        label = "default"
+    chosen, display = state.prior_label(), bedside_settings.display()
     with st.spinner("Preparing the tour…"):
-        scene, stops = state.remember("tour", label, lambda: _prepare(label))
-    _tour(scene, stops, replay.Position(scene.review.start, token=scene.id), label)
+        label, scene, stops = state.remember(
+            "tour", (chosen, display), lambda: _prepare(chosen, display)
+        )
+    start = replay.Position(stops[0]["at"], token=scene.id)
+    _tour(scene, stops, start, label)
+    if label != chosen:
+        st.info(
+            f"The story does not hold under {plain(chosen)}, so the tour uses the default prior."
+        )
 
 
-def _can_tour(label: str) -> bool:
-    own, ward = state.priors()[label].catalogue, state.ward().catalogue
-    return all(name in own and own[name].unit == ward[name].unit for name in tour.COVARIATES)
+def _prepare(label: str, display: Display) -> tuple[str, Scene, list[Json]]:
+    prior, ward = state.priors()[label], state.ward()
+    own, record = prior.catalogue, demo_stay()
+    if any(n not in own or own[n].unit != ward.catalogue[n].unit for n in tour.COVARIATES):
+        return _prepare("default", display)
+    review = Review(Monitor(prior, record), record, ward.catalogue, display)
+    stops = tour.stops(review)
+    if label != "default" and not all(stop.holds for stop in stops):
+        return _prepare("default", display)
+    scene = _scene(review)
+    return label, scene, [_stop(scene, stop, prior) for stop in stops]
 
 
-def _prepare(label: str) -> tuple[Scene, list[Json]]:
-    review = tour.begin(state.priors()[label], state.ward())
-    scene = Scene(review, tour.COVARIATES, tour.HORIZON, simulated=True, panel_height=PANEL_HEIGHT)
-    return scene, [_stop(scene, stop) for stop in tour.stops(review)]
+def _scene(review: Review, stop: tour.Stop | None = None) -> Scene:
+    trials = stop.trials if stop else ()
+    scene = Scene(review, lambda _, __: tour.COVARIATES, tour.HORIZON, trials, simulated=True)
+    while not scene.followed:
+        scene.follow(1)
+    return scene
 
 
-def _stop(scene: Scene, stop: tour.Stop) -> Json:
+def _stop(scene: Scene, stop: tour.Stop, prior: Prior) -> Json:
     frame = scene.frame_at(stop.at)
     view = {
-        "forecast": replace(scene, trials=stop.trials).frame(frame),
+        "panels": (_scene(scene.real, stop) if stop.trials else scene).frame(frame)["panels"],
         "reveal": stop.reveal,
         "hindsight": scene.hindsight() if stop.hindsight else None,
-        "trials": [trial._asdict() for trial in stop.trials],
-        "causes": [cause._asdict() for cause in stop.causes],
+        "pointed": [trial._asdict() | {"role": "trial"} for trial in stop.trials],
     }
-    return {"frame": frame, "title": stop.title, "text": stop.text, "view": view}
+    basis = stop.basis and stop.basis._replace(correlation=stop.basis.correlation.round(2).tolist())
+    return {
+        "at": stop.at,
+        "frame": frame,
+        "title": stop.title,
+        "text": stop.text,
+        "view": view,
+        "basis": basis and basis._asdict(),
+        "ward": _ward(scene.real, prior, stop.at) if stop.ward else None,
+    }
+
+
+def _ward(review: Review, prior: Prior, at: float) -> list[Json]:
+    """The Ward's first rows, with the tour's patient as of `at` and always among them."""
+    patient = review.record.patient_id
+    stays = {**state.ward(), patient: review.record.until(at)}
+    board = TriageBoard(prior, state.ward().catalogue, tour.HORIZON, display=review.display)
+    ranked = sorted(map(board.judge, stays.values()), key=lambda stay: -stay.score)
+    others = [stay for stay in ranked if stay.patient_id != patient][: WARD_ROWS - 1]
+    shown = [stay for stay in ranked if stay in others or stay.patient_id == patient]
+    return [ward_rows.row(stay, stays[stay.patient_id], review.display) for stay in shown]
 
 
 @st.fragment

@@ -1,182 +1,217 @@
-"""The Demo's story: a simulated bleed, in captions whose figures come from the model."""
+"""The Demo's story: a simulated kidney injury, in captions whose figures come from the model.
+
+The moments are found in the record, and each stop says whether its claim holds under the prior.
+Captions are written to be read aloud, so they have no brackets, dashes or signs.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from medgp.bedside import Result, Review, causes, readings, with_trials, wording
-from medgp.model import Prior
-from medgp.monitor import Monitor
-from medgp.records import Cohort
+from medgp.bedside import Level, Result, Review, wording
+from medgp.gp import Floats, summaries
+from medgp.plots import duration
 
-PATIENT = "SIM-10"
-COVARIATES = ["Hgb", "Hct", "HR", "SBP"]
+COVARIATES = ["Creatinine", "BUN", "Potassium", "CO2"]
+RELATED = [*COVARIATES, "Sodium", "Hgb", "Hct"]
 HORIZON = 12
-LIMIT = 8.0  # Set higher than the default, as a team might after surgery.
-HOPED_FOR = 10.0
-CALM_HOUR, RECOVERY_HOUR = 26, 66
+CLEAR_CHANCE = 0.2
+STRONG_CORRELATION = 0.4
+TRIED_RISE = 1.25
+
+
+class Basis(NamedTuple):
+    """One basis's B_q among some covariates, scaled to correlations."""
+
+    number: int
+    time_scale: str
+    names: list[str]
+    correlation: Floats
 
 
 @dataclass(frozen=True)
 class Stop:
-    """A caption for a whole hour of the stay, or for its end, and what the charts add there."""
+    """A caption for a moment of the stay, and what the screen adds there."""
 
     at: float
     title: str
     text: str
+    holds: bool
+    ward: bool = False
+    basis: Basis | None = None
     reveal: bool = False
     hindsight: bool = False
     trials: tuple[Result, ...] = ()
-    causes: tuple[Result, ...] = ()
-
-
-def begin(prior: Prior, ward: Cohort) -> Review:
-    """The tour's stay in the simulated ward, under any prior that models COVARIATES."""
-    catalogue = readings.with_limits(prior.catalogue, {"Hgb": (LIMIT, None)})
-    return Review(Monitor(prior, ward[PATIENT]), ward[PATIENT], catalogue)
 
 
 def stops(review: Review) -> list[Stop]:
+    """The tour of the simulated `demo_stay`, under any prior that models COVARIATES."""
     story = _Story(review)
     return [
-        story.arrival(),
-        story.calm(),
-        story.surprise(),
+        story.ward(),
+        story.band(),
+        story.wild_value(),
+        story.repeat(),
         story.warning(),
         story.why(),
         story.what_if(),
         story.outcome(),
-        story.next_test(),
+        story.unforeseen(),
         story.hindsight(),
     ]
 
 
+def _percent(probability: float) -> str:
+    words = wording.chance(probability).replace("<", "under ").replace(">", "over ")
+    return words.replace("%", " percent")
+
+
 class _Story:
     def __init__(self, review: Review) -> None:
-        self.review, self.monitor = review, review.monitor
-        self.hgb = review.catalogue["Hgb"]
-        self.draws = review.results[review.results["covariate"] == "Hgb"].to_dict("records")
-        crossed = next(i for i, draw in enumerate(self.draws) if draw["value"] < LIMIT)
-        self.crossing = self.draws[crossed]
-        self.last_draw = self.draws[crossed - 1]
-        self.drop = min(self.draws[1 : crossed - 1], key=lambda draw: draw["forecast_level"])
-        self.alarm = float(np.ceil(self.last_draw["time"]))
-        self.repeat = max(self.alarm, float(np.ceil(self.crossing["time"])) - 2)
+        self.review = review
+        self.draws = {
+            name: review.results[review.results["covariate"] == name].to_dict("records")
+            for name in COVARIATES
+        }
+        potassium, creatinine = self.draws["Potassium"], self.draws["Creatinine"]
+        wild = next(i for i, draw in enumerate(potassium) if draw["flag"] == 2)
+        self.wild, self.repeated = potassium[wild : wild + 2]
+        crossed = next(i for i, draw in enumerate(creatinine) if draw["flag"] == 2)
+        self.before, self.crossing = creatinine[crossed - 1 : crossed + 1]
+        self.alarm = float(math.ceil(self.before["time"]))
+        self.dialysis = next(t for t in review.record.treatments if t.kind == "dialysis")
 
-    def amount(self, value: float) -> str:
-        return wording.with_unit(self.hgb, wording.number(self.hgb, value))
+    def number(self, name: str, value: float) -> str:
+        return wording.number(self.review.catalogue[name], value)
 
-    def expected(self, monitor: Monitor, name: str, time: float, at: float) -> tuple[str, str]:
-        covariate = self.review.catalogue[name]
-        row = monitor.predict([time], [name], at=at).iloc[0]
-        estimate = wording.with_unit(covariate, wording.number(covariate, row["estimate"]))
-        return estimate, wording.band(covariate, row["low"], row["high"])
+    def between(self, name: str, low: float, high: float) -> str:
+        return f"between {self.number(name, low)} and {self.number(name, high)}"
 
-    def risk(self, monitor: Monitor, at: float) -> str:
-        return wording.chance(monitor.risk("Hgb", below=LIMIT, horizon=HORIZON, at=at))
+    def expected(self, name: str, time: float, at: float, review: Review | None = None) -> Floats:
+        """The estimate and its band at `time`, from what was drawn by `at`; NaN if withheld."""
+        curve = (review or self.review).curves([name], at, time - at).get(name)
+        return np.array(curve)[1:, -1] if curve else np.full(3, np.nan)
 
-    def arrival(self) -> Stop:
-        first = self.draws[0]
-        return Stop(
-            float(np.ceil(first["time"]) + 2),
-            "A patient arrives from bowel surgery",
-            f"Hemoglobin (Hgb) is {self.amount(first['value'])}. Marks are measurements. The line "
-            "is MedGP's estimate, and the band is where it expects 95 results in 100.",
+    def chance(self, at: float, review: Review | None = None) -> float:
+        risks = (review or self.review).risks(at, HORIZON)
+        own = (risk for risk in risks if risk.reading.covariate.name == "Creatinine")
+        return next((risk.probability or 0.0 for risk in own if risk.side > 0), 0.0)
+
+    def ward(self) -> Stop:
+        level = self.review.assess(self.alarm, HORIZON).level
+        text = (
+            "MedGP puts the sickest patients first, and says why. The outlined patient has no "
+            "critical value yet, but is one to watch. Let us follow that stay from its start."
         )
+        return Stop(self.alarm, "Who needs a look?", text, level == Level.WATCH, ward=True)
 
-    def calm(self) -> Stop:
-        at = CALM_HOUR
-        estimate, band = self.expected(self.monitor, "Hgb", at + HORIZON, at)
-        return Stop(
-            at,
-            "A quiet first day",
-            f"In {HORIZON} hours MedGP expects a hemoglobin of {estimate} ({band}). The chance of "
-            f"falling below this patient's limit of {self.amount(LIMIT)} is "
-            f"{self.risk(self.monitor, at)}.",
+    def band(self) -> Stop:
+        draw = [each for each in self.draws["Creatinine"] if each["time"] < self.wild["time"]][-1]
+        at = float(math.ceil(draw["time"]) - 3)
+        _, low, high = self.expected("Creatinine", draw["time"], at)
+        text = (
+            "Dots are blood tests. The line is an estimate, and the band is where 95 results in "
+            "100 should fall. MedGP expects the next creatinine "
+            f"{self.between('Creatinine', low, high)}. It turns out to be "
+            f"{self.number('Creatinine', draw['value'])}."
         )
+        return Stop(at, "Every estimate has a band", text, low <= draw["value"] <= high)
 
-    def surprise(self) -> Stop:
-        drop = self.drop
-        band = wording.band(self.hgb, drop["forecast_low"], drop["forecast_high"])
-        marked = " So far from its forecast, it is ringed." if drop["surprise"] else ""
-        return Stop(
-            float(np.ceil(drop["time"])),
-            "A surprise" if drop["surprise"] else "Hemoglobin drops",
-            f"MedGP expected {band}. Hemoglobin comes back at {self.amount(drop['value'])}, still "
-            f"above the limit.{marked}",
+    def wild_value(self) -> Stop:
+        draw = self.wild
+        at = float(math.ceil(draw["time"]))
+        band = self.between("Potassium", draw["forecast_low"], draw["forecast_high"])
+        text = (
+            f"Potassium comes back at {self.number('Potassium', draw['value'])}, where MedGP "
+            f"expected a value {band}. It is shown as critical. But nothing else has moved, so "
+            "MedGP asks for a repeat."
         )
+        asked = [reading.covariate.name for reading in self.review.repeats(at)]
+        return Stop(at, "A value that does not fit", text, "Potassium" in asked)
+
+    def repeat(self) -> Stop:
+        at = float(math.ceil(self.repeated["time"]) + 1)
+        _, low, high = self.expected("Potassium", at + HORIZON, at)
+        text = (
+            f"The repeat is {self.number('Potassium', self.repeated['value'])}, so the first "
+            "sample was spoiled. It does not drag the forecast with it: in twelve hours, potassium "
+            f"should be {self.between('Potassium', low, high)}."
+        )
+        limit = self.review.catalogue["Potassium"].critical[1] or math.inf
+        return Stop(at, "The repeat is normal", text, self.repeated["flag"] == 0 and high < limit)
 
     def warning(self) -> Stop:
-        rate = self.review.latest(self.alarm)["HR"]
-        return Stop(
-            self.alarm,
-            "How likely is trouble?",
-            f"Hemoglobin is {self.amount(self.last_draw['value'])} and the heart rate {rate.text}. "
-            f"The chance of a value below {self.amount(LIMIT)} within {HORIZON} hours is now "
-            f"{self.risk(self.monitor, self.alarm)}.",
+        now, earlier = self.chance(self.alarm), self.chance(self.alarm - 24)
+        limit = self.review.catalogue["Creatinine"].critical[1] or math.inf
+        text = (
+            "The kidneys are failing, and creatinine is "
+            f"{self.number('Creatinine', self.before['value'])}. "
+            f"The chance that it passes {self.number('Creatinine', limit)} within twelve hours is "
+            f"{_percent(now)}. A day ago, that chance was {_percent(earlier)}."
         )
+        holds = now >= max(CLEAR_CHANCE, 2 * earlier)
+        return Stop(self.alarm, "A warning before the limit", text, holds)
 
     def why(self) -> Stop:
-        explanation = self.monitor.explain("Hgb", self.alarm + HORIZON, at=self.alarm)
-        main = causes(explanation, self.review.catalogue, "Hgb", 2)
-        named = "; ".join(
-            f"{cause.label} at {wording.moment(round(cause.time))}, "
-            f"{wording.fine(self.hgb, cause.effect, signed=True)}"
-            for cause in main
+        """The basis through which BUN now says most about creatinine at the horizon."""
+        monitor = self.review.monitor
+        kernel, catalogue = monitor.kernel_at(self.alarm), monitor.prior.catalogue
+        names = [name for name in RELATED if name in catalogue]
+        index = [catalogue.index(name) for name in names]
+        q = int(summaries.cross_correlation(kernel, index[0], index[1], [HORIZON]).argmax())
+        correlation = summaries.correlation(kernel.B[q])[np.ix_(index, index)]
+        text = (
+            "From real stays, MedGP has learned which tests move together. Here creatinine and "
+            f"urea nitrogen, or BUN, have a correlation of {correlation[0, 1]:.2f}. So each result "
+            "informs the other's forecast."
         )
-        return Stop(
-            self.alarm,
-            "Why this forecast?",
-            f"It is a sum: {self.amount(explanation.baseline)} for a typical patient, plus a part "
-            f"from each draw. The largest: {named}.",
-            causes=tuple(value for cause in main for value in cause.values),
-        )
+        basis = Basis(q + 1, duration(kernel.length_scale_hours[q]), names, correlation)
+        holds = correlation[0, 1] >= STRONG_CORRELATION
+        return Stop(self.alarm, "What lies behind the forecast", text, holds, basis=basis)
 
     def what_if(self) -> Stop:
-        at, trials = self.repeat, (Result(self.repeat, "Hgb", HOPED_FOR),)
-        tried = with_trials(self.monitor, trials)
-        before, after = (
-            self.expected(m, "Hct", at + HORIZON, at)[0] for m in (self.monitor, tried)
+        at = float(math.ceil(self.crossing["time"]) - 2)
+        value = float(self.number("BUN", TRIED_RISE * self.review.latest(at)["BUN"].value))
+        trials = (Result(at, "BUN", value),)
+        tried = self.review.with_trials(trials)
+        before, after = self.chance(at), self.chance(at, tried)
+        text = (
+            f"Suppose that BUN alone came back at {self.number('BUN', value)}. With no new "
+            f"creatinine, the chance of a critical one would go from {_percent(before)} to "
+            f"{_percent(after)}. The record does not change."
         )
-        return Stop(
-            at,
-            f"What if a repeat test read {self.amount(HOPED_FOR)}?",
-            f"The chance would go from {self.risk(self.monitor, at)} to {self.risk(tried, at)}, "
-            f"and the hematocrit (Hct) forecast from {before} to {after}. The record is unchanged.",
-            trials=trials,
-        )
+        return Stop(at, "One test informs another", text, after >= before + 0.02, trials=trials)
 
     def outcome(self) -> Stop:
         time, value = self.crossing["time"], self.crossing["value"]
-        row = self.monitor.predict([time], ["Hgb"], at=self.repeat).iloc[0]
-        band, missed = wording.band(self.hgb, row["low"], row["high"]), value < row["low"]
-        verdict = "The bleed outran the forecast" if missed else "That is within the forecast"
-        return Stop(
-            self.repeat,
-            "What happened next",
-            f"At {wording.moment(round(time))} hemoglobin was {self.amount(value)}. {verdict} of "
-            f"{band}. A transfusion followed, which MedGP cannot foresee.",
-            reveal=True,
+        _, low, high = self.expected("Creatinine", time, self.alarm)
+        text = (
+            f"Open circles are the later results. The next creatinine is "
+            f"{self.number('Creatinine', value)}. That is beyond the limit, as MedGP warned, and "
+            f"inside its band, which was {self.between('Creatinine', low, high)}."
         )
+        return Stop(self.alarm, "What happened next", text, low <= value <= high, reveal=True)
 
-    def next_test(self) -> Stop:
-        best = self.monitor.next_tests(at=RECOVERY_HOUR).iloc[0]
-        return Stop(
-            RECOVERY_HOUR,
-            "What is least known?",
-            f"The patient recovers. The draw that would tell most now: {best['test']}. It would "
-            f"remove {wording.chance(best['reduction'])} of the uncertainty across all "
-            f"{len(self.review.catalogue)} vitals and labs.",
+    def unforeseen(self) -> Stop:
+        at = float(math.ceil(self.dialysis.start) - 1)
+        draw = next(d for d in self.draws["BUN"] if d["time"] > (self.dialysis.end or math.inf))
+        _, low, high = self.expected("BUN", draw["time"], at)
+        text = (
+            f"MedGP expects BUN to stay {self.between('BUN', low, high)}. Then the team starts "
+            f"dialysis, and it falls to {self.number('BUN', draw['value'])}. No forecast can know "
+            "of a decision that has yet to be made."
         )
+        return Stop(at, "What it cannot foresee", text, draw["value"] < low, reveal=True)
 
     def hindsight(self) -> Stop:
         (score,) = self.review.scores([self.review.end])
-        return Stop(
-            self.review.end,
-            "With hindsight",
-            f"The green line uses the whole record. {score} This is one simulated stay: the "
-            "Performance page scores real ones.",
-            hindsight=True,
+        text = (
+            f"The green line uses the whole record. Of {score.values} forecasts in this stay, "
+            f"{_percent(score.coverage)} fell inside the band. This patient is simulated. The "
+            "Performance page scores real ones."
         )
+        return Stop(self.review.end, "With hindsight", text, True, hindsight=True)

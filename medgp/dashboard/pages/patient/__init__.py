@@ -2,111 +2,123 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 import streamlit as st
 
-from medgp.bedside import Review, assess, readings
-from medgp.dashboard import bedside_settings, choosers, replay, state
-from medgp.dashboard.components import WEB
-from medgp.dashboard.pages.patient import details, export, what_if
+from medgp.bedside import Review
+from medgp.dashboard import bedside_settings, choosers, reload, replay, state
+from medgp.dashboard.bedside_settings import settings
+from medgp.dashboard.pages.patient import details, export, views, what_if
 from medgp.dashboard.replay import Scene
+from medgp.dashboard.text import plain
 from medgp.dashboard.widgets import empty_state, errors_shown
 
-OVERVIEW_PANELS = 8
-OVERVIEW, EVERYTHING, CUSTOM = "Overview", "Everything measured", "Chosen covariates"
+FOLLOW_SECONDS = 0.4
 
 
 def render() -> None:
-    st.html(WEB / "details.css")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        choosers.choose_patient(label_visibility="collapsed", width=190)
+    if not _has_patient():
+        return
+    review = _review()
+    with st.container(horizontal=True, vertical_alignment="center", key="patient_controls"):
+        _choose_patient()
         horizon = bedside_settings.choose_horizon()
-        review = _review()
-        names = []
-        if len(review.record):
-            names = _choose_covariates(review, horizon)
+        if len(review.charted):
+            views.choose_view(review)
             st.space("stretch")
             export.menu(horizon)
-    with st.container():
-        bedside_settings.note_unmodelled(review.unmodelled)
-        if names:
-            with st.spinner("Following the stay…"):
-                review.known(review.end)  # The one slow step, with a paper-method prior.
-    if not len(review.record):
-        empty_state("Nothing in this stay can be modelled", "Choose another prior or patient.")
-    elif not names:
+    if not len(review.charted):
+        empty_state("Nothing has been measured in this stay", "Choose another patient.")
+    elif settings().view == views.CUSTOM and not settings().covariates:
         empty_state("No covariate to draw", "Choose some above, or go back to the overview.")
     else:
-        _replay(names, horizon)
+        _replay(horizon, _now(review))
+
+
+def _has_patient() -> bool:
+    """Another patient never takes the place of the one that was open without a word."""
+    if reload.patient_lost():
+        st.warning("The session behind this tab has ended, and its choices and uploads with it.")
+        chosen = st.selectbox("Patient", list(state.cohort()), index=None, width=260)
+        if chosen is None:
+            return False
+        state.choose_patient(chosen)
+        st.rerun()
+    patient = state.patient_id()
+    with st.container():
+        if (wanted := st.session_state.get("chosen_patient", patient)) != patient:
+            st.warning(f"These records do not hold {plain(wanted)}. This is {plain(patient)}.")
+        elif "chosen_patient" not in st.session_state:
+            state.choose_patient(patient)
+    return True
+
+
+def _choose_patient() -> None:
+    """Previous and next go by the Ward's order, if the patient was opened from there."""
+    records, patient = state.cohort(), state.patient_id()
+    queue = [each for each in settings().queue if each in records]
+    if patient not in queue:
+        queue = list(records)
+    place = queue.index(patient)
+
+    def step(label: str, icon: str, to: int) -> None:
+        there = 0 <= to < len(queue)
+        st.button(
+            label,
+            icon=f":material/{icon}:",
+            key=f"step_{icon}",
+            disabled=not there,
+            on_click=state.choose_patient,
+            args=[queue[to] if there else patient],
+        )
+
+    with st.container(horizontal=True, gap="xsmall", width="content", wrap=False):
+        step("Previous patient", "chevron_left", place - 1)
+        choosers.choose_patient(label_visibility="collapsed", width=160)
+        step("Next patient", "chevron_right", place + 1)
 
 
 def _review() -> Review:
-    catalogue = bedside_settings.catalogue()
-    key = (state.revision(), state.patient_id(), catalogue)
-    return state.remember("review", key, lambda: Review(state.monitor(), state.record(), catalogue))
-
-
-def _choose_covariates(review: Review, horizon: int) -> list[str]:
-    groups = readings.grouped(review.catalogue)
-    # A user's group may have any name, so the choices say which kind they are.
-    views = [("view", OVERVIEW), *(("group", group) for group in groups)]
-    views += [("view", EVERYTHING), ("view", CUSTOM)]
-    kept: dict[str, Any] = {"persist_state": "session", "label_visibility": "collapsed"}
-    kind, view = st.selectbox(
-        "Show", views, format_func=lambda view: view[1], key="patient_view", width=210, **kept
+    record, catalogue = state.record(), bedside_settings.catalogue()
+    display = bedside_settings.display()
+    errors = state.errors().get(record.patient_id, frozenset())
+    return state.remember(
+        "review",
+        (record.fingerprint, state.prior_label(), catalogue, display, errors),
+        lambda: Review(state.monitor(), record, catalogue, display, errors),
     )
-    if kind == "group":
-        return groups[view]
-    if view == EVERYTHING:
-        chosen = list(review.latest(review.end))
-    elif view == CUSTOM:
-        options = review.catalogue.names
-        chosen = st.multiselect("Covariates", options, key="patient_covariates", **kept)
-    else:
-        chosen = _overview(review, horizon)
-    # Each group stays together, where its first member was chosen.
-    order = [review.catalogue[name].group for name in chosen]
-    return sorted(chosen, key=lambda name: order.index(review.catalogue[name].group))
 
 
-def _overview(review: Review, horizon: int) -> list[str]:
-    """The reasons that the Ward gave, the vitals, and then the most abnormal labs."""
-
-    def choose() -> list[str]:
-        opened = bedside_settings.position(state.patient_id()).at
-        at = review.end if opened is None else min(opened, review.end)
-        with st.spinner("Following the stay…"):
-            stay = assess(review.record, review.catalogue, at, horizon, review.monitor)
-        # The most measured give the replay its pulse, even if they stopped long before the end.
-        whole = review.latest(review.end)
-        busiest = sorted(whole, key=lambda name: -len(whole[name].times))
-        first = stay.highlights[: OVERVIEW_PANELS - 2]
-        chosen = dict.fromkeys([*first, *busiest[:2], *stay.highlights, *busiest])
-        return list(chosen)[:OVERVIEW_PANELS]
-
-    # Not chosen again as rows arrive, which would shuffle the charts, unless a covariate is new.
-    stay = (state.source_label(), state.prior_label(), state.patient_id())
-    return state.remember("overview", (stay, tuple(review.latest(review.end))), choose)
+def _now(review: Review) -> float | None:
+    """On a live ward, the hour of the stay by the clock on the wall, to the minute."""
+    now, admitted = state.source().now(), review.record.admission.time
+    if now is None or admitted is None:
+        return None
+    return math.floor((now.timestamp() - admitted.timestamp()) / 60) / 60
 
 
 @st.fragment
-def _replay(names: list[str], horizon: int) -> None:
+def _replay(horizon: int, now: float | None) -> None:
     # The shell's own handler is not around a fragment that reruns alone.
     with errors_shown("Choose another prior or patient."):
-        review, trials = _review(), tuple(what_if.trials())
+        review, position = _review(), bedside_settings.position(state.patient_id())
+        replay.follow_browser("player", position, settings().player)
+        trials, view = what_if.trials(review), views.current(position)
         scene = state.remember(
             "scene",
-            (review, tuple(names), horizon, trials),
-            lambda: Scene(review, names, horizon, trials, state.cohort().simulated),
+            (review, view, horizon, trials, now),
+            lambda: Scene(review, view, horizon, trials, state.cohort().simulated, now),
         )
-        position = bedside_settings.position(state.patient_id())
-        replay.follow_browser("player", position)
+        scene.follow(FOLLOW_SECONDS)
         at = float(scene.times[scene.frame_at(position.at)])
         if position.at is not None:
-            position.at = at  # A seek lands on a frame, and exports must agree with it.
+            position.at = at  # A seek lands on a frame.
+        export.on_screen().update(review=review, at=at)
         charts, side = st.columns([5, 2], gap="medium")
         with side.container(key="details"):
             causes = details.render(scene, at, position)
         with charts:
-            replay.mount("player", scene, position, details={"at": at, "causes": causes})
+            marks = {"at": at, "causes": causes}
+            replay.mount("player", scene, position, details=marks, settings=settings().player)
+        reload.keep()

@@ -4,39 +4,42 @@ from __future__ import annotations
 
 import streamlit as st
 
-from medgp.bedside import SURPRISE_LEVEL, Result, causes, risks, wording
+from medgp.bedside import SURPRISE_LEVEL, Result, causes, wording
 from medgp.dashboard import replay, state
-from medgp.dashboard.pages.patient import limits, lists, what_if
+from medgp.dashboard.bedside_settings import bound
+from medgp.dashboard.pages.patient import limits, lists, status, what_if
 from medgp.dashboard.pages.patient.lists import Row
 from medgp.dashboard.replay import Json, Scene
 from medgp.dashboard.text import counted, plain
+from medgp.plots import stay_charts
 
 TABS = ("Risks", "Surprises", "Why", "Next test", "What if")
-RISK_ROWS = 7
+RISK_ROWS = 5
 CAUSE_ROWS = 6
 SURPRISE_ROWS = 50
 TEST_ROWS = 4
+COLUMNS = ["time", "covariate", "value", "effect"]
 
 
 def render(scene: Scene, at: float, position: replay.Position) -> list[Json]:
     """Draw the open tab as of `at`, and return any observations that the charts should mark."""
-    tab = st.pills(
-        "Details",
-        TABS,
-        default=TABS[0],
-        required=True,
-        key="details_tab",
-        persist_state="session",
-        label_visibility="collapsed",
-    )
-    if position.playing and tab != "Surprises":
+    with st.container(key="status"):
+        if not position.playing:
+            status.render(scene, at)
+    tab = st.pills("Details", TABS, required=True, label_visibility="collapsed", **bound("tab"))
+    if not scene.followed:
+        lists.show(sentence="This will fill in once the forecasts have arrived.")
+    elif position.playing and tab != "Surprises":
         lists.show(sentence="Pause the replay to see this for the moment on screen.")
     elif tab == "Risks":
         with st.container():  # However long the list, the editor keeps its place and stays open.
             _risks(scene, at)
-        limits.editor(scene.review.catalogue)
+        limits.editor()
     elif tab == "Surprises":
-        _surprises(scene, at, position)
+        with st.container():
+            _surprises(scene, at, position)
+        if not position.playing:
+            status.error_picker(scene.real, at)
     elif tab == "Why":
         return _why(scene, at)
     elif tab == "Next test":
@@ -47,40 +50,44 @@ def render(scene: Scene, at: float, position: replay.Position) -> list[Json]:
 
 
 def _risks(scene: Scene, at: float) -> None:
-    trials = [trial for trial in scene.trials if trial.time <= at]
-    found = state.remember(
-        "risks",
-        (scene.id, at),
-        lambda: risks(scene.tried, scene.review.latest(at).values(), at, scene.horizon),
+    review, horizon = scene.review, scene.horizon
+    outcomes, risks = state.remember(
+        "risks", (scene.id, at), lambda: (review.outcomes(at, horizon), review.risks(at, horizon))
     )
-    rows = [
-        Row(
-            f"{risk.reading.covariate.name} {risk.event}",
-            wording.chance(risk.probability),
-            f"last {wording.with_unit(risk.reading.covariate, risk.reading.text)}"
-            + ("" if risk.reading.current else f", {wording.age(risk.reading.age)}"),
-            risk.probability,
-        )
-        for risk in sorted(found, key=lambda risk: risk.reading.stale)
-    ]
-    likely = [row for row in rows if row.figure != wording.chance(0)]
-    sentence = f"Chance of a value beyond it within {scene.horizon} h of {wording.moment(at)}"
-    sentence += ", with your what-if values." if trials else "."
-    if not rows:
-        sentence = "Nothing measured so far has a critical limit. Set one below."
-    lists.show("Crossing a critical limit", sentence, likely[:RISK_ROWS])
-    if likely[RISK_ROWS:]:
-        with st.expander(counted(len(likely) - RISK_ROWS, "smaller chance")):
-            lists.show(rows=likely[RISK_ROWS:])
-    if rest := len(rows) - len(likely):
-        lists.show(sentence=f"Under 1% at {counted(rest, 'other limit' if likely else 'limit')}.")
+    sentence = f"Chance within {horizon} h of {review.moment(at)}"
+    sentence += ", with your what-if values." if any(t.time <= at for t in scene.trials) else "."
+    lists.show(
+        sentence=sentence,
+        rows=[Row(o.event, o.figure, o.note, o.probability, o.covariate) for o in outcomes],
+    )
+    rows, unlikely, withheld = [], 0, 0
+    for risk in risks:
+        name = risk.reading.covariate.name
+        if risk.probability is None and not risk.beyond:
+            withheld += 1
+        elif risk.figure == wording.chance(0):
+            unlikely += 1
+        else:
+            label = f"{name} {risk.event}"
+            rows.append(Row(label, risk.figure, risk.note, risk.probability, name, risk.beyond))
+    first = max(RISK_ROWS, sum(row.alarming for row in rows))
+    nothing = "" if risks else "Nothing measured so far has a critical limit. Set one below."
+    lists.show("Crossing a critical limit", nothing, rows[:first])
+    if rows[first:]:
+        with st.expander(counted(len(rows) - first, "smaller chance")):
+            lists.show(rows=rows[first:])
+    noun = "other limit" if rows else "limit"
+    rest = [f"Under 1% at {counted(unlikely, noun)}."] if unlikely else []
+    rest += [f"No forecast at {counted(withheld, noun)}; each chart says why."] if withheld else []
+    if rest:
+        lists.show(sentence=" ".join(rest))
 
 
 def _surprises(scene: Scene, at: float, position: replay.Position) -> None:
     found = scene.review.surprises(at)
     sentence = (
         f"Values that their forecast gave less than a 1 in {1 / SURPRISE_LEVEL:.0f} chance: "
-        f"{len(found) or 'none'} by {wording.moment(at)}."
+        f"{len(found) or 'none'} by {scene.review.moment(at)}."
     )
     if len(found) > SURPRISE_ROWS:
         sentence += f" These are the latest {SURPRISE_ROWS}."
@@ -92,7 +99,7 @@ def _surprises(scene: Scene, at: float, position: replay.Position) -> None:
             result = f"{covariate.name} {wording.with_unit(covariate, value)}"
             expected = wording.band(covariate, row["forecast_low"], row["forecast_high"])
             st.button(
-                f"**{plain(result)}** at {wording.moment(row['time'])}  \n"
+                f"**{plain(result)}** at {scene.review.moment(row['time'])}  \n"
                 f"expected {plain(expected)}",
                 key=f"surprise_{len(found) - number}",
                 on_click=position.seek,
@@ -105,7 +112,7 @@ def _surprises(scene: Scene, at: float, position: replay.Position) -> None:
 def _why(scene: Scene, at: float) -> list[Json]:
     catalogue = scene.review.catalogue
     with st.container(horizontal=True):
-        name = what_if.choose_covariate(scene, "Estimate of", "why_covariate")
+        name = what_if.choose_covariate(scene, at, "Estimate of", "why_covariate")
         ahead = st.selectbox(
             "When",
             [0, scene.horizon],
@@ -115,7 +122,10 @@ def _why(scene: Scene, at: float) -> list[Json]:
             width=110,
         )
     covariate = catalogue[name]
-    explanation = scene.tried.explain(name, at + ahead, at=at)
+    if reason := scene.review.withheld(at).get(name):
+        lists.show("Why this estimate", stay_charts.no_forecast(reason))
+        return []
+    explanation = scene.review.why(name, at + ahead, at)
     main = causes(explanation, catalogue, name, CAUSE_ROWS)
     greatest = max((abs(cause.effect) for cause in main), default=0) or 1
 
@@ -124,25 +134,26 @@ def _why(scene: Scene, at: float) -> list[Json]:
 
     rows = [Row("A typical patient", wording.fine(covariate, explanation.baseline))]
     for cause in main:
-        when = "what if" if set(cause.values) & set(scene.trials) else wording.age(at - cause.time)
+        tried = {value[:2] for value in cause.values} & {trial[:2] for trial in scene.trials}
+        when = "what if" if tried else wording.age(at - cause.time)
         rows.append(Row(cause.label, effect(cause.effect), when, abs(cause.effect) / greatest))
-    if others := len(explanation.parts) - sum(len(cause.values) for cause in main):
+    if others := len(explanation.parts) - sum(len(cause.values) or 1 for cause in main):
         rest = explanation.parts["effect"].sum() - sum(cause.effect for cause in main)
         rows.append(Row(counted(others, "other value"), effect(rest)))
     estimate = wording.with_unit(covariate, wording.fine(covariate, explanation.estimate))
-    rows.append(Row(f"Estimate for {wording.moment(at + ahead)}", estimate))
+    rows.append(Row(f"Estimate for {scene.review.moment(at + ahead)}", estimate, chart=name))
     sentence = "The draws that moved it most, marked on the charts. Associations, not causes."
     lists.show("Why this estimate", sentence, rows)
     with st.expander("Value by value"):
-        singles = explanation.parts.head(2 * CAUSE_ROWS)[["time", "covariate", "value", "effect"]]
+        singles = explanation.parts[~explanation.parts["treatment"]].head(2 * CAUSE_ROWS)
         lists.show(
             sentence="Related values from one draw can cancel each other.",
             rows=[
                 Row(Result(time, of, value).text(catalogue), effect(amount), wording.age(at - time))
-                for time, of, value, amount in singles.itertuples(index=False)
+                for time, of, value, amount in singles[COLUMNS].itertuples(index=False)
             ],
         )
-    return [value._asdict() for cause in main for value in cause.values]
+    return [value._asdict() | {"role": "cause"} for cause in main for value in cause.values]
 
 
 def _next_tests(scene: Scene, at: float) -> None:
@@ -150,7 +161,7 @@ def _next_tests(scene: Scene, at: float) -> None:
     greatest = table["reduction"].max() or 1
     lists.show(
         "What is least known",
-        f"The share of all uncertainty that a draw at {wording.moment(at)} would remove. "
+        f"The share of all uncertainty that a draw at {scene.review.moment(at)} would remove. "
         "This weighs neither cost nor clinical need.",
     )
     for kind, heading in (("panel", "Panels"), ("test", "Single tests")):

@@ -9,7 +9,12 @@ from medgp.dashboard.text import plain
 from medgp.records import Catalogue
 
 
-def editor(catalogue: Catalogue) -> None:
+def editor() -> None:
+    """Limits are typed in the units shown, and kept in the units stored."""
+    stored, display = bedside_settings.catalogue(), bedside_settings.display()
+    edited = bedside_settings.settings().limits
+    catalogue = Catalogue(map(display.covariate, stored))
+
     def with_unit(name: str) -> str:
         return f"{name} ({unit})" if (unit := catalogue[name].unit) else name
 
@@ -24,7 +29,9 @@ def editor(catalogue: Catalogue) -> None:
             if low is not None and high is not None and low >= high:
                 st.session_state["limits_problem"] = "The low limit must be below the high one."
             else:
-                bedside_settings.edited_limits()[name] = (low, high)
+                scale = display.scale(stored[name])
+                low, high = (None if end is None else end / scale for end in (low, high))
+                edited[name] = (low, high)
 
         with st.form("limits", border=False):
             fields = zip(st.columns(2), ("Low", "High"), keys, covariate.critical, strict=True)
@@ -35,7 +42,7 @@ def editor(catalogue: Catalogue) -> None:
             st.form_submit_button("Apply", on_click=apply)
         if problem := st.session_state.pop("limits_problem", None):
             st.error(problem)
-        if edited := bedside_settings.edited_limits():
+        if edited:
             st.button("Restore the defaults", on_click=edited.clear)
             st.caption(f"Changed: {plain(', '.join(edited))}.")
-        st.caption("Limits hold for every patient and the Ward, in this browser session only.")
+        st.caption("Limits hold for every patient and the Ward, in this browser tab only.")

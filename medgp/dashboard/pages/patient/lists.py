@@ -10,17 +10,21 @@ import streamlit as st
 
 
 class Row(NamedTuple):
-    """`share`, from 0 to 1, draws a bar."""
+    """`share`, from 0 to 1, draws a bar. A click on the row goes to the covariate's `chart`."""
 
     label: str
-    figure: str
+    figure: str = ""
     note: str = ""
     share: float | None = None
+    chart: str = ""
+    alarming: bool = False
 
 
-def show(heading: str = "", sentence: str = "", rows: Iterable[Row] = ()) -> None:
+def show(heading: str = "", sentence: str = "", rows: Iterable[Row] = (), tone: str = "") -> None:
+    """With a `tone`, the heading is a level of the Ward."""
+    title = f'<span class="chip {tone}">{escape(heading)}</span>' if tone else escape(heading)
     parts = [
-        f"<h3>{escape(heading)}</h3>" if heading else "",
+        f"<h3>{title}</h3>" if heading else "",
         f'<p class="quiet">{escape(sentence)}</p>' if sentence else "",
         f"<ul>{items}</ul>" if (items := "".join(map(_item, rows))) else "",
     ]
@@ -29,7 +33,10 @@ def show(heading: str = "", sentence: str = "", rows: Iterable[Row] = ()) -> Non
 
 def _item(row: Row) -> str:
     words = f'{escape(row.label)} <span class="quiet">{escape(row.note)}</span>'
-    line = f'<div class="line"><span>{words}</span><b>{escape(row.figure)}</b></div>'
-    if row.share is None:
-        return f"<li>{line}</li>"
-    return f'<li>{line}<div class="meter"><div style="width:{row.share:.1%}"></div></div></li>'
+    figure = f'<b class="{"critical" if row.alarming else ""}">{escape(row.figure)}</b>'
+    line = f'<span class="line"><span>{words}</span>{figure if row.figure else ""}</span>'
+    if row.share is not None:
+        line += f'<span class="meter"><span style="width:{row.share:.1%}"></span></span>'
+    if row.chart:
+        line = f'<button data-chart="{escape(row.chart)}" title="Go to its chart">{line}</button>'
+    return f"<li>{line}</li>"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import streamlit as st
 
-from medgp.bedside import Result, checked_trial, responses, wording
-from medgp.dashboard import state
+from medgp.bedside import Result, Review, checked_trial, responses, wording
+from medgp.dashboard import bedside_settings, state
 from medgp.dashboard.pages.patient import lists
 from medgp.dashboard.pages.patient.lists import Row
 from medgp.dashboard.replay import Scene
@@ -15,33 +15,50 @@ from medgp.errors import MedGPError
 RESPONSE_ROWS = 8
 
 
-def trials() -> list[Result]:
-    """The chosen patient's what-if values under the chosen prior."""
-    key = (state.source_label(), state.prior_label(), state.patient_id())
-    return st.session_state.setdefault("what_if", {}).setdefault(key, [])
+def trials(review: Review) -> tuple[Result, ...]:
+    """The chosen patient's what-if values that this prior models, in the units shown."""
+    return tuple(
+        trial._replace(value=trial.value * _scale(trial.name))
+        for trial in _stored()
+        if trial.name in review.modelled
+    )
 
 
-def choose_covariate(scene: Scene, label: str, key: str) -> str:
-    """Any covariate of the prior, those on the charts first."""
-    names = list(dict.fromkeys([*scene.names, *scene.review.catalogue.names]))
+def _stored() -> list[Result]:
+    key = (state.source_label(), state.patient_id())
+    return bedside_settings.settings().trials.setdefault(key, [])
+
+
+def _scale(name: str) -> float:
+    return bedside_settings.display().scale(bedside_settings.catalogue()[name])
+
+
+def choose_covariate(scene: Scene, at: float, label: str, key: str) -> str:
+    """Any covariate of the prior. At first it is one of those on the charts."""
+    names = [name for name in scene.names if name in scene.review.modelled]
+    if st.session_state.get(key) not in names:
+        concerning = scene.review.assess(at, scene.horizon, forecast=False).highlights
+        drawn = [name for name in scene.choose(scene.review, at) if name in names]
+        st.session_state[key] = [*(n for n in concerning if n in drawn), *drawn, *names][0]
     return st.selectbox(
         label, names, key=key, persist_state="session", label_visibility="collapsed"
     )
 
 
 def render(scene: Scene, at: float) -> None:
-    catalogue = scene.review.catalogue
-    lists.show("What if", f"Try a result at {wording.moment(at)}. The record does not change.")
-    covariate = catalogue[choose_covariate(scene, "Test", "trial_covariate")]
+    review = scene.review
+    lists.show("What if", f"Try a result at {review.moment(at)}. The record does not change.")
+    covariate = review.catalogue[choose_covariate(scene, at, "Test", "trial_covariate")]
 
     def add() -> None:
         try:
             trial = checked_trial(covariate, at, st.session_state["trial_value"])
-            scene.tried.what_if(*trial)
+            scene.real.with_trials([trial])
         except MedGPError as error:
             st.session_state["trial_problem"] = str(error)
         else:
-            trials()[:] = [old for old in trials() if old[:2] != trial[:2]] + [trial]
+            stored = trial._replace(value=trial.value / _scale(trial.name))
+            _stored()[:] = [old for old in _stored() if old[:2] != trial[:2]] + [stored]
 
     with st.form("trial", border=False, clear_on_submit=True), st.container(horizontal=True):
         st.number_input(
@@ -57,26 +74,25 @@ def render(scene: Scene, at: float) -> None:
         st.error(plain(problem))
     if scene.trials:
         _show_responses(scene, at)
-        st.button("Clear what-if values", on_click=trials().clear)
+        st.button("Clear what-if values", on_click=_stored().clear)
 
 
 def _show_responses(scene: Scene, at: float) -> None:
     catalogue = scene.review.catalogue
     entered = ", ".join(
-        f"{name} {wording.exact(catalogue[name], value)} at {wording.moment(time)}"
+        f"{name} {wording.exact(catalogue[name], value)} at {scene.review.moment(time)}"
         for time, name, value in scene.trials
     )
     rows = []
-    table = responses(scene.review.monitor, scene.tried, at, scene.horizon)
+    table = responses(scene.real, scene.review, at, scene.horizon)
     for name, before, after in table.itertuples(index=False):
         covariate = catalogue[name]
         old, new = wording.number(covariate, before), wording.number(covariate, after)
         if old != new:
-            rows.append(Row(name, f"{old} → {new}", covariate.unit))
-    outcome = f"the forecasts for {scene.horizon} h ahead " + (
-        "move:" if rows else "stay the same."
-    )
-    lists.show(sentence=f"With {entered}, {outcome}", rows=rows[:RESPONSE_ROWS])
+            rows.append(Row(name, f"{old} → {new}", covariate.unit, chart=name))
+    outcome = "move:" if rows else "stay the same." if len(table) else "are withheld."
+    sentence = f"With {entered}, the forecasts for {scene.horizon} h ahead {outcome}"
+    lists.show(sentence=sentence, rows=rows[:RESPONSE_ROWS])
     if rows[RESPONSE_ROWS:]:
         with st.expander("Smaller moves"):
             lists.show(rows=rows[RESPONSE_ROWS:])
