@@ -30,7 +30,7 @@ DASHBOARD = Path(__file__).parent.parent
 def serve(policy: access.Policy, port: int | None, secrets: Path | None, browser: bool) -> None:
     """Serve the installed package until interrupted."""
     access.enforce(policy)
-    app = st.App(DASHBOARD / "entry.py", **protections(browser))
+    app = st.App(Path(__file__).with_name("entry.py"), **protections(browser))
     app.run(config=streamlit_settings(policy, port, secrets))
 
 
