@@ -38,3 +38,15 @@ def counted():
     return lambda cohort, words: sum(
         entry.count for (_, reason), entry in cohort.account.entries.items() if words in reason
     )
+
+
+@pytest.fixture
+def folder(load, write, tmp_path):
+    """Write tables by name as CSV files, and load the folder."""
+
+    def folder(**tables):
+        for name, text in tables.items():
+            write(f"{name}.csv", text)
+        return load(tmp_path)
+
+    return folder

@@ -22,16 +22,6 @@ def events(*rows):
 
 
 @pytest.fixture
-def folder(load, write, tmp_path):
-    def read(**tables):
-        for name, text in tables.items():
-            write(f"{name}.csv", text)
-        return load(tmp_path)
-
-    return read
-
-
-@pytest.fixture
 def mimic(folder):
     pulses = events(*((220045, hour, 80, "bpm") for hour in (1, 6, 20)))
     usual = {"admissions": ADMISSIONS, "chartevents": f"{pulses}\n2,21,220045,{DAY} 01:00,70,bpm"}

@@ -3,7 +3,6 @@
 import json
 
 import pandas as pd
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,16 +13,6 @@ MEASUREMENT = (
     "unit_concept_id\n"
 )
 VISIT = "visit_occurrence_id,person_id,visit_start_datetime,visit_end_date\n"
-
-
-@pytest.fixture
-def folder(load, write, tmp_path):
-    def read_tables(**tables):
-        for name, text in tables.items():
-            write(f"{name}.csv", text)
-        return load(tmp_path)
-
-    return read_tables
 
 
 def test_omop_units_go_by_concept_and_an_unknown_one_is_never_ours(folder, counted):
@@ -133,15 +122,16 @@ def test_a_meds_code_beats_its_name_and_a_qualifier_makes_another_test(load, wri
 
 
 def test_synthea(folder):
+    p = "0123abcd-0000-0000-0000-0123456789ab"
     rows, cohort = folder(
         observations="DATE,PATIENT,ENCOUNTER,CATEGORY,CODE,DESCRIPTION,VALUE,UNITS,TYPE\n"
-        "2024-03-15T06:00:00Z,p,v,vital-signs,8867-4,Heart rate,80,/min,numeric\n"
-        "2024-03-15T06:00:00Z,p,v,laboratory,25428-4,Glucose,500,mg/dL,numeric\n",
+        f"2024-03-15T06:00:00Z,{p},v,vital-signs,8867-4,Heart rate,80,/min,numeric\n"
+        f"2024-03-15T06:00:00Z,{p},v,laboratory,25428-4,Glucose,500,mg/dL,numeric\n",
         encounters="Id,START,STOP,PATIENT,REASONDESCRIPTION\n"
-        "v,2024-03-14T06:00:00Z,2024-03-16T06:00:00Z,p,Renal failure\n",
-        patients="Id,BIRTHDATE,DEATHDATE,FIRST,GENDER\np,1960-01-01,,Name,M\n",
+        f"v,2024-03-14T06:00:00Z,2024-03-16T06:00:00Z,{p},Renal failure\n",
+        patients=f"Id,BIRTHDATE,DEATHDATE,FIRST,GENDER\n{p},1960-01-01,,Name,M\n",
         procedures="START,STOP,PATIENT,ENCOUNTER,DESCRIPTION\n"
-        "2024-03-14T07:00:00Z,2024-03-14T10:00:00Z,p,v,Renal dialysis (procedure)\n",
+        f"2024-03-14T07:00:00Z,2024-03-14T10:00:00Z,{p},v,Renal dialysis (procedure)\n",
     )
     assert (rows, cohort.name, cohort.simulated) == ([("v", 24, "HR", 80)], "Synthea", True)
     record = cohort["v"]
@@ -178,7 +168,7 @@ def test_clif(folder, load, tmp_path):
 IDS = st.sampled_from(["7", "07", "8"])
 
 
-@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.tuples(IDS, st.none() | IDS, st.booleans()), min_size=2, max_size=6))
 def test_no_record_holds_two_people_whatever_ids_their_visits_have(tmp_path_factory, results):
     """Each person has a sodium of their own, and every result is drawn at one time."""

@@ -12,7 +12,7 @@ from medgp.records.readers.cells import texts
 from medgp.records.tables import Rows, mapped
 
 SAMPLE_TYPE = re.compile(r"(?:^|/)(?:52033|50800)(?:$|//|\.0)")
-_ARTERIAL_ITEMS = ("50818", "50820", "50821")
+_GASES = {("PaCO2", "50818"), ("pH", "50820"), ("PaO2", "50821")}
 
 
 class Gases:
@@ -33,8 +33,9 @@ class Gases:
 
     def hold(self, rows: Rows) -> None:
         """Take the gases out of rows that are otherwise ready to add."""
-        labels = self._intake.labels.found
-        gas = np.array([label.key in _ARTERIAL_ITEMS for label in labels], bool)[rows["label"]]
+        names, labels = self._intake.catalogue.names, self._intake.labels.found
+        held = [n.covariate >= 0 and (names[n.covariate], n.key) in _GASES for n in labels]
+        gas = np.array(held, bool)[rows["label"]]
         if gas.any():
             self._held.append(rows.where(gas))
             rows.keep(np.flatnonzero(~gas))

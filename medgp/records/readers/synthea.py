@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
 
 from medgp.records.files import File
@@ -16,11 +18,13 @@ from medgp.records.readers.cells import (
     texts,
 )
 from medgp.records.readers.therapies import give, procedure_kind
-from medgp.records.tables import Rows, SourceFiles, has_headings, mapped
+from medgp.records.tables import Rows, SourceFiles, has_headings, key_of, mapped
 
 _OWNER = {"person": "PATIENT", "stay_id": "ENCOUNTER"}
 _REQUIRED = _OWNER | {"time": "DATE", "code": "CODE", "name": "DESCRIPTION", "value": "VALUE"}
 _PERIOD = {"start": "START|DATE", "end": "STOP"}
+_LOINC = re.compile(r"\d+-\d")
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
 def _files(source: SourceFiles) -> list[File]:
@@ -28,12 +32,16 @@ def _files(source: SourceFiles) -> list[File]:
 
 
 def recognises(source: SourceFiles) -> bool:
-    headings = (source.headings(file).replace("category", "", 1) for file in _files(source))
-    return any(text.startswith("datepatientencountercodedescriptionvalue") for text in headings)
+    """A hospital's table can have the same headings, so one on its own needs all of Synthea's."""
+    wanted = [
+        *map(key_of, _REQUIRED.values()),
+        "units" if source.named("encounters") else "unitstype",
+    ]
+    return any(all(key in source.headings(file) for key in wanted) for file in _files(source))
 
 
 def read(source: SourceFiles, intake: Intake) -> None:
-    intake.name, intake.simulated, intake.keeps_others = "Synthea", {True}, True
+    intake.name, intake.keeps_others = "Synthea", True
     visits = _read_encounters(source, intake)
     if conditions := side_table(source, "conditions", _OWNER | {"name": "DESCRIPTION"}):
         owners = map(visits.key, id_column(conditions, "stay_id"), id_column(conditions, "person"))
@@ -50,13 +58,16 @@ def read(source: SourceFiles, intake: Intake) -> None:
 
     def label(item: str) -> int:
         code, _, name = item.partition(" ")
-        # Synthea's own yearly scores, such as QALY, have no LOINC code and are no tests.
-        return intake.labels.resolve(name, [("LOINC", code)]) if code[:1].isdigit() else -1
+        if code in ("DALY", "QALY", "QOLS"):  # Synthea's yearly scores are no tests.
+            return -1
+        return intake.labels.resolve(name, [("LOINC", code)] if _LOINC.fullmatch(code) else [])
 
     tables = source.tables(_files(source), has_headings(_REQUIRED.values()))
     unit = {"unit": "UNITS"}
     for rows in intake.scan(tables, lambda t: t.positions(_REQUIRED, unit), label, name_items):
         rows["instant"] = intake.clock.seconds(rows, "time")
+        # Its patients' ids are always UUIDs, which tells its export from a hospital's lookalike.
+        intake.simulated.add(bool(mapped(rows["person"], _UUID.fullmatch, bool).all()))
         visits.assign(rows)
         intake.add(rows)
 
