@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from medgp.records.ingest import Intake
 from medgp.records.readers.cells import texts
@@ -50,6 +52,17 @@ class Gases:
             else:
                 rows.account.note("No blood gas has a specimen type, so all count as arterial.")
             self._intake.add(rows)
+
+
+def name_venous_samples(rows: Rows, key: str) -> None:
+    """For `labevents` read as a plain table, with its items in the column `key`: set "fluid"."""
+    typed = mapped(rows[key], SAMPLE_TYPE.search, bool)
+    if typed.any() and "fluid" not in rows:
+        arterial = mapped(rows["value"], lambda text: text.upper().startswith("ART"), bool)
+        samples = pd.Series(typed & ~arterial).groupby(
+            [texts(rows, k) for k in ("stay_id", "time")]
+        )
+        rows["fluid"] = pa.array(np.where(samples.transform("any"), "venous blood", ""))
 
 
 def _samples(rows: Rows) -> Iterator[tuple[str, ...]]:
