@@ -64,7 +64,7 @@ def convert_units(rows: Rows, intake: Intake, given: Mapping[str, str]) -> list[
             unit = given[name]
         if unit and not _understood(unit, covariate):
             reason = (
-                f"{name} in {shortened(unit)!r}, which does not convert to {own}; "
+                f"{name} in {shortened(unit)!r}, which does not convert to {own or 'a number'}; "
                 f"if it is a spelling of a known unit, name that with --unit {name}=UNIT"
             )
             refuse(index, reason + ", or if the column holds no units, use --ignore-column")

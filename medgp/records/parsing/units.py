@@ -69,6 +69,7 @@ _RESPELLINGS = [
     (r"(?<=g)%$", "/dl"),
     (r"^(.?(?:g|mol|eq))(d?l)$", r"\1/\2"),
 ]
+_CYRILLIC = str.maketrans("молгдк", "molgdk", "ь")
 _DEGREES = re.compile(
     r"(?:°|o|\?|¡|â°|deg(?:rees?)?)?(c|cel|celsius|centigrade|f|fahrenheit|k|kelvin)"
 )
@@ -78,7 +79,7 @@ _DEGREES = re.compile(
 def _spelled(unit: str) -> str:
     unit = unit.replace("Âµ", "µ")  # UTF-8 that once passed through a Windows code page.
     unit = re.sub("(?<=10)(?=[²³⁶⁹¹])", "^", unit[:100])
-    unit = unicodedata.normalize("NFKC", unit).lower()
+    unit = unicodedata.normalize("NFKC", unit).lower().replace("мк", "u").translate(_CYRILLIC)
     for pattern, replacement in _RESPELLINGS:
         unit = re.sub(pattern, replacement, unit)
     return unit
@@ -94,8 +95,6 @@ def _readings(unit: str) -> list[Reading]:
     """Every meaning, the likeliest first: G/L is grams to some labs and billions to others."""
     text = _spelled(unit)
     readings = [table[text] for table in (_NAMED, _AMOUNTS) if text in table]
-    if text == "%":
-        readings.append(("g/l", 10.0))  # The old name for g/dL, which MIMIC uses for MCHC.
     amount, _, volume = text.rpartition("/")
     if "/" in text and (litres := _VOLUMES.get(volume)):
         if amount in _AMOUNTS:
@@ -125,6 +124,8 @@ def unit_factor(unit: str, covariate: Covariate) -> float | None:
     """What multiplies a value in `unit` to give the covariate's unit; None if nothing does."""
     if not covariate.unit or _spelled(unit) == _spelled(covariate.unit):
         return 1.0
+    if covariate.name == "MCHC" and _spelled(unit) == "%":
+        unit = "g/dL"  # Its old name, which MIMIC uses. A haemoglobin in % is an HbA1c.
     for own in _readings(covariate.unit)[:1]:
         own_measure, own_size = _as_mass(own, covariate)
         for reading in _readings(unit):

@@ -33,12 +33,13 @@ _STATUSES = {
     WITHDRAWN_STATUS: rf"(?<!no )(?<!without )\b(enteredin|in)?{_WITHDRAWN}\b|^[wdx]$",
     -1: r"prelim|regist|\bpend|partial|interim|provis|vorlauf|voorlopig|unverif|in pro|^[prsi]$",
     1: r"amend|correct|revis|modif|edit|append|corrig|korrig|correg|^[ca]$",
-    0: r"final|verif|valid|complet|^auth|result|releas|sign|report|done|defini|endg|freigeg"
-    r"|normal|critical|^(f|u|ok|high|low|active|)$",
+    0: r"(?<!not )\b(final|verif|valid|complet|auth|result|releas|sign|report|done|defini|endg"
+    r"|freigeg|(ab)?normal|critical)|^(f|u|ok|high|low|active|)$",
 }
 _FLAG = re.compile(
     r"hh?|ll?|aa?|n|hi|lo|high|low|very|value|panic|alert|abn\w*|normal|[ck]r[iy]t\w*|delta"
     r"|hoch|erhoht|niedrig|tief|eleve|haut|bass?[eo]?|alt[oa]|baj[oa]|baix[oa]|hoog|laag"
+    r"|ha?emoly\w+|lipa?emic|icteric|repeated|confirmed|called"
 )
 
 

@@ -118,16 +118,21 @@ def find_layout(table: Table, intake: Intake) -> Layout:
     def sample() -> dict[int, Column]:
         return first_rows(table, intake)
 
+    def visits() -> list[int]:
+        """Under an unfamiliar heading, 1, 2, 3 number a patient's visits and name no stay."""
+        found = worded(lambda heading: id_kind(heading) == "visit")
+        return [at for at in found if at in sample() and sample()[at].matching(r"\d(\.0)?") < 0.5]
+
     for role, candidates in ROLES.items():
         elapsed = filter(ELAPSED.fullmatch, keys) if role == "time" else ()
         assign(role, free([*candidates, *elapsed]))
         if role == "patient_id":
-            for kind in ("visit", "person"):
-                assign(role, worded(lambda heading, kind=kind: id_kind(heading) == kind))  # type: ignore[misc]
+            assign(role, visits() if role not in roles else [])
+            assign(role, worded(lambda heading: id_kind(heading) == "person"))
     if "patient_id" in roles:
         assign("person_id", worded(lambda heading: id_kind(heading) == "person"))
         if "patient_id" not in layout.given:
-            assign("visit", free(VISIT_KEYS) + worded(lambda heading: id_kind(heading) == "visit"))
+            assign("visit", free(VISIT_KEYS) or visits())
 
     if "time" not in roles and "date" in roles:
         roles["time"] = roles.pop("date")

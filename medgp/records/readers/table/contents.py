@@ -95,8 +95,9 @@ class Column:
         """What nearly all of its cells are, as `kind_of` says, or else "text"."""
         if self.matching(r"0\d[0-5]\d") and self.matching(r"([01]\d|2[0-3])[0-5]\d") == 1:
             return "clock"
+        kinds = {cell: kind_of(cell) for cell in self.commonest}
         for kind in ("stamp", "clock"):
-            if self.share(lambda cell, kind=kind: kind_of(cell) == kind) >= 0.8:  # type: ignore[misc]
+            if self.share({cell for cell in kinds if kinds[cell] == kind}.__contains__) >= 0.8:
                 return kind
         return "number" if self.share(_NUMBER.match) > 0.5 < self.share(_short) else "text"
 

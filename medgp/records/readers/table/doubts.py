@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,18 @@ from medgp.errors import MedGPError
 from medgp.records.ingest import Intake, disagree
 from medgp.records.parsing import is_flag, sex_of, unit_factor
 from medgp.records.readers.table.contents import Column
-from medgp.records.readers.table.headings import CLERICAL, MAY_BE_ID, PERSON, PLACE, says, topic_of
-from medgp.records.readers.table.meanings import WARD
+from medgp.records.readers.table.headings import (
+    CLERICAL,
+    DESCRIBES,
+    PERSON,
+    says,
+    topic_of,
+)
+from medgp.records.readers.table.id_columns import may_be_ids
 from medgp.records.readers.table.sheet import Sheet
-from medgp.records.tables import Rows, carried_down, key_of
+from medgp.records.tables import Rows, key_of
 
-_CODE_LIKE = r"[A-Za-z]{0,8}[-_/ ]?\d[\w/-]*|[0-9a-f-]{8,}"
 _NAME = r"^(patient |pt )?((last|family|full) )?(sur)?name$"
-_MEASURE = r"weight|height|\bage\b|year|score|volume|rate|\bm[lg]\b"
 
 
 def _stop(sheet: Sheet, column: Column, doubt: str, *roles: str) -> MedGPError:
@@ -80,116 +85,82 @@ def check_one_person(sheet: Sheet, rows: Rows) -> None:
 
 def check_unused(sheet: Sheet, rows: Rows, intake: Intake) -> None:
     """`rows` are the table's results, as the intake has parsed them."""
-    layout = sheet.layout
+    layout, has_ids = sheet.layout, "patient_id" in sheet.layout.roles
     suspects = sheet.unused() + [sheet.column("bed")] if "bed" in layout.roles else sheet.unused()
     if not len(rows) or not suspects:
         return
     keys = [key for key in ("stay", "label", "when", "issued", "standing") if key in rows]
-    results = pd.DataFrame({key: rows[key] for key in (*keys, "number", "line")})
-    clashes = _clashes(results, keys, rows, intake)
+    results = pd.DataFrame({key: rows[key] for key in (*keys, "unit_number", "number", "line")})
+    ordered = cache(lambda: _in_order(results, keys, intake))
     for column in suspects:
         if column.kind == "stamp" and not column.matching(r"\d+"):
             _check_times(sheet, column, rows, intake)
             continue
-        if _may_be_ids(sheet, column, results):
-            if "patient_id" in layout.roles:
-                raise _stop(sheet, column, "{} may tell stays or patients apart", "patient_id")
-            raise _stop(sheet, column, "no patient_id column, but {} may be one", "patient_id")
-        measures = column.kind == "number" and not sheet.leads(column)
-        measures &= bool(layout.labels) or column.matching(r"\d+") < 1
+        if not column.varies_within(sheet.stays()):
+            continue
+        if may_be_ids(sheet, column, results):
+            if not has_ids:
+                raise _stop(sheet, column, "no patient_id column, but {} may be one", "patient_id")
+            role = "date" if column.matching(r"\d\d?") == 1 else "patient_id"
+            raise _stop(sheet, column, "{} may tell stays or patients apart", role)
+        measures = column.kind == "number" and column.matching(r"\d+") < 1
+        measures |= (
+            column.kind == "number" and has_ids and bool(layout.labels) > sheet.leads(column)
+        )
         flags = column.share(is_flag) == 1 and not column.matching(r"[AB]")
         if measures or flags or says(column.heading, CLERICAL):
             continue
-        if len(clashes) and clashes.assign(cell=column.codes[clashes["line"]]).pipe(_tells_apart):
-            doubt = "{} tells apart results that have the same stay, time and test, and disagree"
-            raise _stop(sheet, column, doubt, "patient_id", "specimen", "date", "status")
-        if says(column.heading, r"code") and _splits_a_test(column, results, intake):
+        if _tells_apart(column, ordered(), intake):
+            doubt = "{} tells apart results of one stay and test that disagree"
+            raise _stop(sheet, column, doubt, "hospital" if has_ids else "patient_id", "specimen")
+        if says(column.heading, r"code") and _splits_a_test(column, results):
             doubt = "{} gives one name several codes, whose values differ as other tests' would"
             raise _stop(sheet, column, doubt, "covariate")
 
 
-def _clashes(results: pd.DataFrame, keys: list[str], rows: Rows, intake: Intake) -> pd.DataFrame:
-    """The results that disagree with a simultaneous one, numbered by "slot"."""
-    twice = results[results.duplicated(keys, keep=False)]
-    twice = twice.assign(unit=rows["unit_number"][twice.index])
-    twice["slot"] = twice.groupby([*keys, "unit"], dropna=False).ngroup()
-    clash, units = pd.Series(False, twice.index), intake.units.texts()
-    for _, own in twice.groupby(["label", "unit"]):
-        covariate = intake.labels.covariate(own["label"].iloc[0])
-        factor = unit_factor(units[own["unit"].iloc[0]], covariate) or 1
-        slots = (own["number"] * factor).groupby(own["slot"])
-        low, high = (slots.transform(end).to_numpy() for end in ("min", "max"))
-        clash[own.index] = disagree(low, high, covariate)
-    return twice[clash]
+def _in_order(results: pd.DataFrame, keys: list[str], intake: Intake) -> pd.DataFrame:
+    """By stay, test and time, and about in our units. "slot" joins those that clash."""
+    ordered, units = results.sort_values([*keys, "number"], ignore_index=True), intake.units.texts()
+    for (label, unit), index in ordered.groupby(["label", "unit_number"]).indices.items():  # type: ignore[misc]
+        factor = unit_factor(units[unit], intake.labels.covariate(label)) or 1
+        ordered.loc[index, "number"] *= factor
+    return ordered.assign(slot=ordered.groupby(keys, dropna=False).ngroup())
 
 
-def _tells_apart(clashes: pd.DataFrame) -> bool:
-    return bool((clashes.groupby("slot")["cell"].nunique() > 1).mean() >= 0.5)
+def _jumps(results: pd.DataFrame, intake: Intake) -> pd.DataFrame:
+    """For each result after one of its stay and test: whether they disagree, and what changed."""
+    before = results.shift()
+    follows = (results[["stay", "label"]] == before[["stay", "label"]]).all(axis=1)
+    follows &= results["unit_number"] == before["unit_number"]
+    low, high = (end(results["number"], before["number"]).to_numpy() for end in (np.fmin, np.fmax))
+    jump = np.zeros(len(results), bool)
+    for label, index in results.groupby("label").indices.items():
+        jump[index] = disagree(low[index], high[index], intake.labels.covariate(label))  # type: ignore[arg-type]
+    changed = results[["cell", "slot", "when"]] != before[["cell", "slot", "when"]]
+    return changed.assign(jump=jump, label=results["label"])[follows]
 
 
-def _splits_a_test(column: Column, results: pd.DataFrame, intake: Intake) -> bool:
+def _tells_apart(column: Column, results: pd.DataFrame, intake: Intake) -> bool:
+    """Whether it explains results that clash, or a series that swings between two levels."""
+    results = results.assign(cell=column.codes[results["line"]])
+    steps = _jumps(results, intake)
+    if steps["cell"][steps["jump"] & ~steps["slot"]].mean() >= 0.5:
+        return True
+    if says(column.heading, DESCRIBES) or column.filled.mean() < 0.9:
+        return False
+    across = steps[steps["cell"] & steps["when"]].groupby("label")["jump"].agg(["mean", "sum"])
+    swings = across.index[(across["mean"] > 0.8) & (across["sum"] > 2)]
+    own = results[results["label"].isin(swings)].sort_values(["stay", "label", "cell", "when"])
+    within = _jumps(own, intake).query("not cell")["jump"]
+    return bool(len(within) >= len(own) / 2 and within.mean() < 0.1)
+
+
+def _splits_a_test(column: Column, results: pd.DataFrame) -> bool:
     coded = results.assign(cell=column.codes[results["line"]])[column.filled[results["line"]]]
     if (coded.groupby("cell")["label"].nunique() > 1).any() or column.matching(r"\d{1,2}") == 1:
         return False
     medians = coded.groupby(["label", "cell"])["number"].median().groupby("label")
     return bool((medians.max() > 2 * medians.min()).any())
-
-
-def _may_be_ids(sheet: Sheet, column: Column, results: pd.DataFrame) -> bool:
-    """Judged by where the column stands, what its cells look like, and how they divide time."""
-    has_ids, heading, leads = (
-        "patient_id" in sheet.layout.roles,
-        column.heading,
-        sheet.leads(column),
-    )
-    if leads and column.filled[0] and not column.filled.all():
-        column = Column(column.at, heading, carried_down(column.cells, sheet.rows["file"]))
-    own = results.assign(cell=column.codes[results["line"]])[column.filled[results["line"]]]
-    if not (own.groupby("stay")["cell"].nunique() > 1).any():
-        return False
-    personal = says(heading, PERSON) and not says(heading, f"{PLACE}|{_MEASURE}|{CLERICAL}")
-    if personal and not has_ids:
-        return True
-    place = says(heading, PLACE) and (has_ids or not says(heading, r"\b(bed|room)\b"))
-    if (
-        says(heading, f"{CLERICAL}|{_MEASURE}")
-        or column.matching(r".*\d[.,]\d+")
-        or (place and has_ids)
-    ):
-        return False
-    place |= column.matching(WARD) > 0.5
-    unique = len(column.commonest) == sum(column.commonest.values())
-    if says(heading, MAY_BE_ID) and not (has_ids or unique or place):
-        return True
-    whole = column.matching(r"\d+") == 1
-    if column.filled.mean() < 0.9 or (unique and whole and _counts_rows(column)):
-        return False
-
-    spans = own.groupby(["stay", "cell"])["when"].agg(["min", "max", "nunique"])
-    lasting = bool(((spans["nunique"] > 1) & (spans["max"] > spans["min"])).mean() >= 0.5)
-    coded = column.matching(_CODE_LIKE) >= 0.9 and not place
-    long = column.matching(r"\d{1,3}|\d*0") < 0.5 and column.matching(r".{1,3}") < 0.5
-    if has_ids:  # A visit's number belongs to one patient.
-        nested = not spans.index.get_level_values("cell").duplicated().any()
-        return coded and lasting and nested and (long or (leads and _restarts(column, own)))
-    same_test = bool((own.groupby(["stay", "label"])["cell"].nunique() > 1).any())
-    if coded and (leads or (long and lasting)):
-        return same_test or long
-    first = column.at == 0 and leads and not place and column.share(is_flag) < 1
-    return same_test and (first or (lasting and _restarts(column, own)))
-
-
-def _counts_rows(column: Column) -> bool:
-    numbers = sorted(int(cell) for cell in column.commonest)
-    return bool((np.diff(numbers) == 1).all()) and numbers[0] <= 2 or len(column.texts) > 50
-
-
-def _restarts(column: Column, own: pd.DataFrame) -> bool:
-    """Whether each cell has one block of rows, and a test's times begin again in the next."""
-    if (np.diff(column.codes) != 0).sum() >= len(column.texts):
-        return False
-    spans = own.groupby(["stay", "label", "cell"])["when"].agg(["min", "max"]).sort_values("min")
-    return bool((spans["min"] < spans.groupby(["stay", "label"])["max"].shift()).any())
 
 
 def _check_times(sheet: Sheet, column: Column, rows: Rows, intake: Intake) -> None:

@@ -81,7 +81,7 @@ ELAPSED = re.compile(
 # The rest are searched for in a heading's plain words.
 _ID = r"\b(id|no|nr|num|nbr|number|key|identifier|csn)\b"
 _VISIT = r"\b(enc|encounter|csn|visit|stay|admission|adm|hadm|hospitali[sz]ation|episode)\b"
-PERSON = r"patient|subject|person|\b(pat|pt|mrn|nhs)\b"
+PERSON = r"pa[ctsz][ij]ent|subject|person|\b(pat|pt|mrn|nhs)\b"
 MAY_BE_ID = rf"{PERSON}|\b(id|no|nr|number|name|bed)\b"
 TIME = r"time|date|dttm|\b(dt|ts|at|on|when|collected|drawn|taken|start)\b"
 TEST = (
@@ -94,7 +94,7 @@ SPECIMEN = (
     r"( (type|source|src|category|name))?$"
 )
 STATUS = r"^(?!.*(patient|marital|code|smok|disch|admi|vital|visit|enc)).*(stat(us|ut|o|e)|estado)"
-COMMENT = r"comm|komm|coment|note|remar[kq]|bemerk|opmerk|observac|\btext|interpret|flag|abnormal"
+COMMENT = r"comm|komm|coment|note|remar[kq]|bemerk|opmerk|observac|\btext|interp|flag|abnormal"
 PLACE = r"ward|\bunit\b|locat|\bdep|service|station|abteil|afdel|room|\bbed\b|\bbay\b"
 # Columns that describe a result or its making, and so tell no patients or tests apart.
 CLERICAL = (
@@ -102,6 +102,11 @@ CLERICAL = (
     r"|(specimen|sample|result|lab|obs\w*|event|test|record|message|item|component)s? ?(id|n[our])"
     r"|nurse|user|staff|\bby\b|author|provider|doctor|physician|clinician|caregiver|consultant"
     r"|tech|initials|shift|instrument|analy[sz]er|device"
+)
+# Headings of what is no id, though it may still tell two results apart.
+DESCRIBES = (
+    r"weight|height|\bage\b|year|score|volume|output|rate|\b(m[lg]|o2|lab|test|pain|avpu)\b|oxygen"
+    r"|source|method|position|rhythm|quality|priority|specimen|sample|verif|type|class|categ|status"
 )
 # What a column of dates or times is the time of. The first that matches decides.
 _TOPICS = {

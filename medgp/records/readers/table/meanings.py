@@ -81,7 +81,8 @@ def _holds_units(column: Column) -> bool:
     named = says(column.heading, r"\b(units?|uom|unite|einheit|unidad|eenheid)\b")
     if named and column.share(is_unit) and column.kind != "number":
         return True
-    return column.share(is_unit_cell) >= 0.5 and not says(column.heading, COMMENT)
+    foreign = column.matching(r"[^\x00-\x7f]{1,6}/[^\x00-\x7f]{1,3}")  # A unit in another script.
+    return max(column.share(is_unit_cell), foreign) >= 0.5 and not says(column.heading, COMMENT)
 
 
 def _find_units(sheet: Sheet) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from medgp.records.ingest import Intake, id_column, ids, scoped
 from medgp.records.readers.table.contents import Column
-from medgp.records.readers.table.headings import VISIT_KEYS, id_kind, role_key
+from medgp.records.readers.table.headings import id_kind
 from medgp.records.readers.table.sheet import Sheet
 from medgp.records.tables import Mark, Rows, Table, carried_down, key_of
 
@@ -90,7 +90,7 @@ def find_stays(sheets: list[Sheet], intake: Intake) -> list[Sheet]:
         if sheet not in named:
             _name_after_files(sheet, intake)
     headings = {key_of(sheet.layout.heading("patient_id")) for sheet in named}
-    with_visits = [sheet for sheet in named if _has_visits(sheet)]
+    with_visits = [sheet for sheet in named if "visit" in sheet.rows]
     if any(
         sheet.column("visit").varies_within(sheet.stays())
         or key_of(sheet.layout.heading("visit")) in headings
@@ -115,17 +115,6 @@ def find_stays(sheets: list[Sheet], intake: Intake) -> list[Sheet]:
                 f"{_CHOOSE} names another."
             )
     return _of_people(named, intake)
-
-
-def _has_visits(sheet: Sheet) -> bool:
-    """Under an unfamiliar heading, 1, 2, 3 number a patient's visits and do not name stays."""
-    if "visit" not in sheet.rows:
-        return False
-    visits = sheet.column("visit")
-    if role_key(visits.heading) in VISIT_KEYS or visits.matching(r"\d\d?(\.0)?") < 1:
-        return True
-    sheet.release("visit")
-    return False
 
 
 def _name_after_files(sheet: Sheet, intake: Intake) -> None:
