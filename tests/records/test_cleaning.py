@@ -42,6 +42,14 @@ from medgp.errors import MedGPError
         ("Platelets (G/L)", "250", "Platelet", 250),
         ("WBC (cells/mm3)", "7500", "WBC", 7.5),
         ("RBC (10*12/L)", "4.5", "RBC", 4.5),
+        ("WBC", "8 x10 3/uL", "WBC", 8),
+        ("Platelets [10(3)mcL]", "200", "Platelet", 200),
+        ("Leukocytes [#/volume] in Blood by Automated count", "8 Gpt/L", "WBC", 8),
+        ("Sodium Lvl", "140 mM", "Sodium", 140),
+        ("Créatinine", "1 mg/dL (calc)", "Creatinine", 1),
+        ("Glucose (fasting)", "100", "Glucose", 100),
+        ("ALT (µkat/L)", "0.5", "ALT", 30),
+        ("Temp (axillary)", "(!) 39.4 °C (102.9 °F)", "Temp", 39.4),
     ],
 )
 def test_names_and_units_in_wide_and_long_tables(load, heading, cell, name, value):
@@ -166,3 +174,90 @@ def test_the_latest_revision_wins_and_simultaneous_readings_are_averaged(load):
         """
     )
     assert [row[3] for row in rows] == [4.4, 4.2, 4.5, 110]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["6.3 Critical", "↑6.3", "(!) 6.3", "6.3 kritisch", "[H] 6.3", "6.3 C", "6.3 (3.5-5.1)", "6.3H"]
+    + ["6.3 mmol/L Critical High", "6.3 mmol/L korkea"],
+)
+def test_a_flagged_result_stays(load, cell):
+    assert load(f"time,K\n1,{cell}\n")[0] == [("stays", 1, "Potassium", 6.3)]
+
+
+@pytest.mark.parametrize("cell", ["6.3 cancelled", "6.3 urine", "3+", "4-5", "6.3 mmol/kg"])
+def test_other_words_after_a_number_make_it_no_result(load, cell):
+    assert len(load(f"time,K (mmol/L)\n1,{cell}\n2,4\n")[0]) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("Calcium (ionised)", "mg/dL"),
+        ("Glucose [Mass/volume] in Urine", "mg/dL"),
+        ("PT (control)", "s"),
+        ("Heart rate (fetal)", "bpm"),
+        ("pH (venous)", ""),
+        ("INR", "s"),
+        ("Hemoglobin", "%"),
+    ],
+)
+def test_a_unit_never_pulls_in_another_test(load, name, unit):
+    text = f"time,test,result,unit\n1,{name},7.5,{unit}\n1,{name},15,{unit}\n1,K,4,\n"
+    assert [row[2] for row in load(text, units={"Calcium": "mg/dL"})[0]] == ["Potassium"]
+
+
+def test_a_lone_value_in_another_unit_is_dropped_or_remarked_on(load):
+    text = "time,test,result,unit\n1,Cr,0.5,{}\n2,Cr,38,\n3,Cr,0.6,\n4,Cr,0.5,\n"
+    rows, cohort = load(text.format("mg/dL"))
+    assert [row[3] for row in rows] == [0.5, 0.6, 0.5]
+    assert "likely in µmol/L" in cohort.account.summary()
+    assert "fit their stay better in µmol/L" in load(text.format(""))[1].account.summary()
+
+
+def test_a_collapse_is_no_wrong_unit_and_a_newer_covariate_stops_nothing(load):
+    rows, cohort = load("time,SBP,Mg\n1,120,0.8\n2,25,0.9\n3,20,\n")
+    assert (len(rows), len(cohort["stays"].extremes)) == (1, 2)
+    assert "--unit Magnesium=mmol/L" in cohort.account.summary()
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "shown"), [("K", 6.5, 2.9), ("Na", 122, 140), ("SBP", 60, 130), ("GCS", 4, 14)]
+)
+def test_of_readings_that_disagree_the_most_abnormal_stands(load, counted, name, kept, shown):
+    for first, second in ((kept, shown), (shown, kept)):
+        rows, cohort = load(f"time,{name}\n1,{first}\n1,{second}\n")
+        assert [row[3] for row in rows] == [kept]
+        assert [each.value for each in cohort["stays"].others] == [shown]
+        assert counted(cohort, "disagrees") == 1
+
+
+@pytest.mark.parametrize("stray", ["2025-01-02 16:00", "2023-01-02 16:00", "1900-01-01 00:00"])
+def test_a_stray_date_moves_neither_the_start_nor_the_end(load, counted, stray):
+    text = f"time,HR\n2024-01-02 08:00,80\n{stray},86\n2024-01-02 20:00,90\n"
+    rows, cohort = load(text)
+    assert [row[1] for row in rows] == [0, 12]
+    assert counted(cohort, "months from the rest") == 1
+    assert len(load(text, by_person=True)[0]) == 3
+
+
+def test_a_stray_admission_is_not_used_and_a_clinics_series_is_whole(load):
+    text = "admitted,time,HR\n2023-01-02 06:00,2024-01-02 08:00,80\n"
+    assert load(text)[0][0][1] == 0
+    assert len(load("time,Cr\n2021-03-14,1\n2021-09-14,1.1\n2023-06-14,1.3\n")[0]) == 3
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "unit"),
+    [("measuredat", (60000, 3660000), "milliseconds"), ("offset", (3600, 7200, 90000), "seconds")],
+)
+def test_counts_that_make_a_stay_last_years_are_refused(load, heading, times, unit):
+    text = f"{heading},HR\n" + "".join(f"{time},80\n" for time in times)
+    with pytest.raises(MedGPError, match="implausible as hours.*--time-unit"):
+        load(text)
+    rows, _ = load(text, time_unit=unit)
+    assert rows[1][1] - rows[0][1] == pytest.approx(1, abs=1e-3)
+
+
+def test_a_date_alone_begins_in_the_zone_of_the_other_times(load):
+    assert load("time,K\n2024-03-14,4\n2024-03-14T22:00-05:00,5\n")[0][1][1] == 22

@@ -83,6 +83,7 @@ CELLS = st.text('0123456789.,:-/<e T"', max_size=8) | st.sampled_from(
     ["", "NA", "1e999", "inf", "K", "Temp", "4", "37", "°F", "2024-02-30", "0001-01-01 00:00Z"]
 )
 HEADINGS = ["id", "test", "value", "unit", "date", "admitted", "revised", "K", "BP", "ref_range"]
+HEADINGS += ["x", "visit_id", "mrn", "age", "dob", "died", "discharge", "treatment", "end", "08:00"]
 
 
 @given(st.lists(st.sampled_from(HEADINGS), max_size=5), st.data())

@@ -59,7 +59,7 @@ class Clock:
 
     options: ReadOptions
     _zoned: bool | None = None
-    _offset: dt.tzinfo = dt.UTC
+    _offset: dt.timezone = dt.UTC
 
     def seconds(self, rows: Rows, key: str) -> NDArray[np.float64]:
         """A column as seconds since 1970, NaN where it is blank or unreadable."""
@@ -92,6 +92,8 @@ class Clock:
                     "some timestamps give a time zone and others do not; "
                     "name the zone of the others with --timezone",
                 )
+        if self._zoned and (dates := ~timed & ~zoned).any():  # A day begins in the source's zone.
+            return seconds - dates * self._offset.utcoffset(None).total_seconds()
         return seconds
 
     def moment(self, seconds: float) -> dt.datetime | None:

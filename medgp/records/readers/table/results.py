@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from medgp.records.account import Account
 from medgp.records.ingest import Intake
 from medgp.records.parsing import best_result, is_unit
+from medgp.records.readers.gases import name_venous_samples
 from medgp.records.readers.table.contents import Column, is_loinc
 from medgp.records.readers.table.headings import CLERICAL, MAY_BE_ID, PLACE, says
 from medgp.records.readers.table.sheet import Sheet
@@ -79,6 +80,8 @@ def long_results(sheet: Sheet, rows: Rows, intake: Intake) -> Rows:
         ),
         intake,
     )
+    if any(mimic.values()):
+        name_venous_samples(rows, "item" if mimic["covariate"] else "code")
     intake.identify(rows, np.array(found, np.int32)[index])
     if "numeric" in rows:
         rows["value"] = best_result(rows["numeric"], rows["value"])
