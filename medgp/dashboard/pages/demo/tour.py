@@ -21,7 +21,6 @@ RELATED = [*COVARIATES, "Sodium", "Hgb", "Hct"]
 HORIZON = 12
 CLEAR_CHANCE = 0.2
 STRONG_CORRELATION = 0.4
-TRIED_RISE = 1.25
 
 
 class Basis(NamedTuple):
@@ -175,7 +174,8 @@ class _Story:
 
     def what_if(self) -> Stop:
         at = float(math.ceil(self.crossing["time"]) - 2)
-        value = float(self.number("BUN", TRIED_RISE * self.review.latest(at)["BUN"].value))
+        # At the top of its band: a value far beyond it would be doubted as a bad sample.
+        value = float(self.number("BUN", self.expected("BUN", at + 0.1, at)[2]))
         trials = (Result(at, "BUN", value),)
         tried = self.review.with_trials(trials)
         before, after = self.chance(at), self.chance(at, tried)

@@ -92,6 +92,9 @@ def _show_responses(scene: Scene, at: float) -> None:
             rows.append(Row(name, f"{old} → {new}", covariate.unit, chart=name))
     outcome = "move:" if rows else "stay the same." if len(table) else "are withheld."
     sentence = f"With {entered}, the forecasts for {scene.horizon} h ahead {outcome}"
+    doubted = {(each.time, each.covariate.name) for each in scene.review.repeats(at)}
+    if doubted & {trial[:2] for trial in scene.trials}:
+        sentence = f"So lone and wild a value counts for little until it is repeated. {sentence}"
     lists.show(sentence=sentence, rows=rows[:RESPONSE_ROWS])
     if rows[RESPONSE_ROWS:]:
         with st.expander("Smaller moves"):
