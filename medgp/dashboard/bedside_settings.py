@@ -10,6 +10,7 @@ import streamlit as st
 
 from medgp.bedside import Display, Limits, Result, with_limits
 from medgp.dashboard import state
+from medgp.dashboard.choosers import mirror
 from medgp.dashboard.replay import Position
 from medgp.records import Catalogue
 
@@ -46,11 +47,10 @@ def settings() -> Settings:
 
 def bound(name: str, options: Sequence[Any] | None = None) -> dict[str, Any]:
     """Arguments that make a widget show and change one setting, which must be among `options`."""
-    own, key = settings(), f"set_{name}"
+    own = settings()
     if options is not None and getattr(own, name) not in options:
         setattr(own, name, options[0])
-    st.session_state[key] = getattr(own, name)
-    return {"key": key, "on_change": lambda: setattr(own, name, st.session_state[key])}
+    return mirror(f"set_{name}", getattr(own, name), lambda value: setattr(own, name, value))
 
 
 def choose_horizon() -> int:

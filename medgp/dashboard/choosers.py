@@ -49,5 +49,16 @@ def _chooser(
 ) -> None:
     # The session holds the choice and the box only mirrors it, since other pages change it too.
     key = options.pop("key", f"{label.lower()}_chooser".replace(" ", "_"))
-    st.session_state[key] = current
-    st.selectbox(label, values, key=key, on_change=lambda: choose(st.session_state[key]), **options)
+    st.selectbox(label, values, **mirror(key, current, choose), **options)
+
+
+def mirror(key: str, current: Any, choose: Callable[[Any], None]) -> dict[str, Any]:
+    """Arguments that make a widget show `current`, and call `choose` with what the user picks."""
+    # Setting it on every run would undo a click made while that run was on its way.
+    if st.session_state.get(key) != current:
+        st.session_state[key] = current
+    return {
+        "key": key,
+        "persist_state": "session",
+        "on_change": lambda: choose(st.session_state[key]),
+    }

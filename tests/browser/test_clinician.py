@@ -96,7 +96,7 @@ def open_report(page, html):
 
 def visit_every_tab(page):
     details(page, "Surprises", "1 in 200")
-    details(page, "Why", "Estimate for")
+    details(page, "Why", "Why this estimate")
     details(page, "Next test", "Single tests")
     details(page, "What if", "Try a result")
     details(page, "Risks", "Crossing a critical limit")

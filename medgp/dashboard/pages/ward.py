@@ -30,10 +30,7 @@ def render() -> None:
             placeholder="Search by id, bed, reason or diagnosis",
             icon=":material/search:",
             label_visibility="collapsed",
-            # Not bound, which would wipe what is being typed whenever a live ward redraws.
-            value=settings().search,
-            key="set_search",
-            on_change=lambda: setattr(settings(), "search", st.session_state["set_search"]),
+            **bound("search"),
         )
         st.segmented_control(
             "Level", list(FILTERS), required=True, label_visibility="collapsed", **bound("level")
