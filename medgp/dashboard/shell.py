@@ -72,7 +72,7 @@ def _notice(records: Cohort, label: str) -> str:
     kind, words = (
         ("simulated", "Simulated patients") if records.simulated else ("real", "Not simulated")
     )
-    about = " · ".join(filter(None, [label, counted(len(records), "stay")]))
+    about = label and f"{label} · {counted(len(records), 'stay')}"
     return (
         f'<div class="medgp-notice" role="note"><span class="medgp-badge {kind}">{words}</span>'
         f'<span>{html.escape(about)}</span><span class="quiet">{RESEARCH_NOTICE}</span></div>'

@@ -9,7 +9,7 @@ const SECONDS_PER_WORD = 0.36;
 class Tour {
   constructor(root) {
     this.root = root;
-    this.replay = new Replay(root, { rate: 10, span: 54 }, this);
+    this.replay = new Replay(root, { rate: 10, span: 30 }, this);
     // `index` is the stop on screen or being travelled to.
     Object.assign(this, { index: 0, running: false, timer: null });
     const clicks = {

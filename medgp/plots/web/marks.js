@@ -59,7 +59,7 @@ function resultMarks(series, { range: [left, right], now, reveal, pointed }) {
     if (time <= now && series.surprises?.includes(time) && !kind) add("surprise", time, value);
   }
   for (const { role, name, time, value } of pointed) {
-    if (name === series.name && time >= left && time <= now) add(role, time, value);
+    if (name === series.name && time >= left && time <= right) add(role, time, value);
   }
   return [...byRole.values()];
 }

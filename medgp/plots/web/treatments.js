@@ -15,7 +15,7 @@ export class TreatmentLane {
 
   draw({ now, reveal, range: [left, right] }, { x, fontSize }) {
     const until = reveal ? right : now;
-    const shown = this.given.filter(([start, end]) => start <= Math.min(until, right) && (end ?? until) >= left);
+    const shown = this.given.filter(([start, end]) => start <= until && start < right && (end ?? until) >= left);
     const [top, height] = [0.25 * fontSize, 0.6 * fontSize];
     const bars = shown.map(([start, end]) => {
       const width = Math.max(LEAST_PIXELS, x(Math.min(end ?? start, until)) - x(start));

@@ -57,7 +57,11 @@ def _stop(scene: Scene, stop: tour.Stop, prior: Prior) -> Json:
         "panels": (_scene(scene.real, stop) if stop.trials else scene).frame(frame)["panels"],
         "reveal": stop.reveal,
         "hindsight": scene.hindsight() if stop.hindsight else None,
-        "pointed": [trial._asdict() | {"role": "trial"} for trial in stop.trials],
+        "pointed": [
+            result._asdict() | {"role": role}
+            for role, results in (("trial", stop.trials), ("later", stop.later))
+            for result in results
+        ],
     }
     basis = stop.basis and stop.basis._replace(correlation=stop.basis.correlation.round(2).tolist())
     return {

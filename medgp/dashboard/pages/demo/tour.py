@@ -16,8 +16,8 @@ from medgp.bedside import Level, Result, Review, wording
 from medgp.gp import Floats, summaries
 from medgp.plots import duration
 
-COVARIATES = ["Creatinine", "BUN", "Potassium", "CO2"]
-RELATED = [*COVARIATES, "Sodium", "Hgb", "Hct"]
+COVARIATES = ["Creatinine", "BUN", "Potassium"]
+RELATED = [*COVARIATES, "CO2", "Hgb", "Hct"]
 HORIZON = 12
 CLEAR_CHANCE = 0.2
 STRONG_CORRELATION = 0.4
@@ -45,6 +45,7 @@ class Stop:
     reveal: bool = False
     hindsight: bool = False
     trials: tuple[Result, ...] = ()
+    later: tuple[Result, ...] = ()
 
 
 def stops(review: Review) -> list[Stop]:
@@ -118,7 +119,9 @@ class _Story:
             f"{self.between('Creatinine', low, high)}. It turns out to be "
             f"{self.number('Creatinine', draw['value'])}."
         )
-        return Stop(at, "Every estimate has a band", text, low <= draw["value"] <= high)
+        holds = low <= draw["value"] <= high
+        later = (Result(draw["time"], "Creatinine", draw["value"]),)
+        return Stop(at, "Every estimate has a band", text, holds, later=later)
 
     def wild_value(self) -> Stop:
         draw = self.wild
