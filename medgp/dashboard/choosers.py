@@ -54,11 +54,9 @@ def _chooser(
 
 def mirror(key: str, current: Any, choose: Callable[[Any], None]) -> dict[str, Any]:
     """Arguments that make a widget show `current`, and call `choose` with what the user picks."""
-    # Setting it on every run would undo a click made while that run was on its way.
-    if st.session_state.get(key) != current:
-        st.session_state[key] = current
-    return {
-        "key": key,
-        "persist_state": "session",
-        "on_change": lambda: choose(st.session_state[key]),
-    }
+    # Setting it on every run would undo a click made while that run was on its way. But on another
+    # page the same key is a new widget, which has to be told.
+    session, page = st.session_state, st.session_state.get("page")
+    if session.get(key) != current or session.get(f"page_of_{key}") != page:
+        session[key], session[f"page_of_{key}"] = current, page
+    return {"key": key, "on_change": lambda: choose(session[key])}

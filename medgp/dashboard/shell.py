@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import time
 from pathlib import Path
 from typing import Literal
 
@@ -39,6 +40,7 @@ def main() -> None:
     if not reload.restore():
         st.skeleton(height=120)
         return
+    st.session_state["page"] = page.title
     try:
         _draw_top_bar(page.title, signed_in=policy.sign_in is not None)
         if page.title not in ("Ward", "Patient") or has_usable_records():
@@ -66,6 +68,8 @@ def _draw_top_bar(page: str, signed_in: bool) -> None:
             sign_in.sign_out_button()
     if not on_demo and (problem := state.source().problem):
         st.warning(f"Showing the records as last read. {plain(problem)}")
+    else:
+        st.empty()  # Keeps the page's place, so that a warning does not build it afresh.
 
 
 def _notice(records: Cohort, label: str) -> str:
@@ -101,5 +105,6 @@ def _subject(page: str) -> object:
         subject = records[patient].fingerprint, state.errors().get(patient), minute
     elif page != "Ward" and now is None:  # The Ward's rows follow by themselves.
         subject = records.fingerprint
-    # A silent feed's warning counts the minutes, so it too is drawn again.
-    return subject, len(records), source.problem
+    # A silent feed's warning says for how long, so it is renewed each minute.
+    problem = source.problem and (source.problem if now is None else time.time() // 60)
+    return subject, len(records), problem

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from medgp.bedside import Assessment, Display, Reading, wording
+from medgp.bedside import Assessment, Display, Level, Reading, wording
 from medgp.dashboard import state
 from medgp.dashboard.replay import Json
 from medgp.plots import stay_charts
@@ -52,7 +52,8 @@ def row(
 
 def acknowledged(stay: Assessment) -> str | None:
     """Who last acknowledged the concerns, and when. "" if any is open; None if there are none."""
-    found = [state.acknowledgement(stay.patient_id, concern) for concern in stay.concerns]
+    raised = (concern for concern in stay.concerns if concern.level > Level.QUIET)
+    found = [state.acknowledgement(stay.patient_id, concern) for concern in raised]
     done = [each for each in found if each is not None]
     if len(done) < len(found):
         return ""

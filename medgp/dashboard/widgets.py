@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from medgp.dashboard import navigation, state
+from medgp.dashboard.choosers import mirror
 from medgp.dashboard.sources import check_match
 from medgp.dashboard.text import plain
 from medgp.errors import MedGPError
@@ -91,11 +92,11 @@ def errors_shown(advice: str = "") -> Iterator[None]:
 def ask_name() -> None:
     """Without sign-in, an acknowledgement goes under the name that its user types."""
     if not state.signed_in():
+        name = st.session_state.get("user_name", "")
         st.text_input(
             "Your name",
             placeholder="Your name, to acknowledge",
-            key="user_name",
-            persist_state="session",
             label_visibility="collapsed",
             width=200,
+            **mirror("name_field", name, lambda typed: st.session_state.update(user_name=typed)),
         )

@@ -121,6 +121,7 @@ def test_from_the_ward_through_a_replay(visit, ward_server, choose, go):
     rows.click()
     wait_for(page, "SIM-02")
     expect(page.locator(".panel")).to_have_count(8)
+    expect(forecast_label(page, "HR")).to_contain_text("in 12 h")
     admission = ward["SIM-02"].admission
     expect(page.locator(".who")).to_contain_text(f"{admission.age:.0f} years, {admission.sex}")
     expect(page.locator(".who")).to_contain_text(admission.diagnosis)

@@ -41,7 +41,9 @@ def test_the_tour_plays_by_itself_and_follows_a_clicker(visit, ward_server, choo
     page.keyboard.press("Home")
     for stop in stops:
         expect(page.locator(".caption p")).to_have_text(stop.text)
-        expect(page.locator(".key-later:visible")).to_have_count(int(stop.reveal or bool(stop.later)))
+        expect(page.locator(".key-later:visible")).to_have_count(
+            int(stop.reveal or bool(stop.later))
+        )
         expect(page.locator(".basis:visible")).to_have_count(int(stop.basis is not None))
         assert page.locator(".medgp-tour").evaluate(BOTTOM) <= 720
         page.keyboard.press("PageDown")

@@ -58,7 +58,9 @@ def _risks(scene: Scene, at: float) -> None:
     sentence += ", with your what-if values." if any(t.time <= at for t in scene.trials) else "."
     lists.show(
         sentence=sentence,
-        rows=[Row(o.event, o.figure, o.note, o.probability, o.covariate) for o in outcomes],
+        rows=[
+            Row(o.event, o.figure, f"now: {o.note}", o.probability, o.covariate) for o in outcomes
+        ],
     )
     rows, unlikely, withheld = [], 0, 0
     for risk in risks:
