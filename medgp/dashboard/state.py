@@ -205,11 +205,21 @@ def remembers(name: str, key: Hashable) -> bool:
 
 
 def monitor() -> Monitor:
-    """The chosen patient under the chosen prior."""
+    """The chosen patient under the chosen prior. On a live ward it is given only what is new."""
+    from medgp.bedside import catch_up
     from medgp.monitor import Monitor
 
-    key = (revision(), patient_id())
-    return remember("monitor", key, lambda: Monitor(prior(), record()), keep=3)
+    new = record()
+    key = (source_label(), prior_label(), new.patient_id, new.person_id, new.admission.time)
+    kept = remember("monitor", key, lambda: [(Monitor(prior(), new), new)], keep=3)
+    followed, old = kept[0]
+    if old is not new and old.fingerprint != new.fingerprint:
+        if isinstance(source(), LiveSource):
+            catch_up(followed := followed.copy(), old, new)  # A page may still be using the old.
+        else:
+            followed = Monitor(prior(), new)
+        kept[0] = followed, new
+    return followed
 
 
 def _chosen(key: str, labels: list[str]) -> str:

@@ -7,13 +7,14 @@ import logging
 import secrets
 import ssl
 from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 
 from hl7.mllp import HL7StreamReader, HL7StreamWriter, start_hl7_server
 
 from medgp.errors import MedGPError
 from medgp.feeds.store import Store, item_of
-from medgp.records.readers.hl7v2 import Condition, Message, Refusal, interpret, split
+from medgp.records.readers.hl7v2 import Condition, Entry, Message, Refusal, interpret, split
 
 CHANNEL = "HL7"
 MESSAGE_BYTES = 1_000_000
@@ -24,12 +25,19 @@ _END = b"\x1c\r"
 log = logging.getLogger(__name__)
 
 
+@dataclass
+class _Batch:
+    entries: list[Entry] = field(default_factory=list)
+    failure: str = "the write was interrupted"
+
+
 class Listener:
     """Takes messages into a store. `zone` is that of times which give no offset."""
 
     def __init__(self, store: Store, zone: tzinfo) -> None:
         self._store, self._zone = store, zone
         self._open = 0
+        self._batch, self._writing = _Batch(), asyncio.Lock()
         self._logged: set[str] = set()
 
     async def start(self, address: str, port: int, tls: ssl.SSLContext | None) -> asyncio.Server:
@@ -47,7 +55,6 @@ class Listener:
                         for answer in await self._answers(reader):
                             writer.writeblock(answer)
                         await writer.drain()
-                    await asyncio.sleep(0)  # A sender with a backlog must not starve the others.
         finally:
             self._open -= 1
             writer.close()
@@ -64,11 +71,11 @@ class Listener:
                 header = header or skipped.lstrip(b"\x0b\r\n")[:2000].partition(b"\r")[0] or b"?"
         if header:
             cause = f"it is over the limit of {MESSAGE_BYTES:,} bytes"
-            return [self.answer(header, Refusal(cause, Condition.VALUE_TOO_LONG))]
+            return [await self.answer(header, Refusal(cause, Condition.VALUE_TOO_LONG))]
         # What comes before a frame's start, such as a frame that was abandoned, is no message.
-        return [self.answer(each) for each in split(frame.rpartition(b"\x0b")[2]) or [b""]]
+        return [await self.answer(each) for each in split(frame.rpartition(b"\x0b")[2]) or [b""]]
 
-    def answer(self, content: bytes, refusal: Refusal | None = None) -> bytes:
+    async def answer(self, content: bytes, refusal: Refusal | None = None) -> bytes:
         """Store one message, unless there is a `refusal` already, and give its acknowledgement."""
         message, entries = None, []
         try:
@@ -76,15 +83,25 @@ class Listener:
             entries = [] if refusal else interpret(message)
         except Refusal as found:
             refusal, entries = refusal or found, list(found.entries)
-        try:
-            if entries:
-                self._store.add(map(item_of, entries), CHANNEL)
-        except MedGPError as error:
-            cause = str(error).removeprefix(f"{self._store.path}: ")
-            refusal = Refusal(cause, Condition.APPLICATION_INTERNAL_ERROR)
+        if entries and (failure := await self._keep(entries)):
+            refusal = Refusal(failure, Condition.APPLICATION_INTERNAL_ERROR)
         if refusal:
             self._count(str(refusal))
         return _acknowledgement(message, refusal)
+
+    async def _keep(self, entries: list[Entry]) -> str:
+        """Why they were not stored, or "". What comes during one write shares the next."""
+        batch = self._batch
+        batch.entries += entries
+        async with self._writing:
+            if batch is self._batch:
+                self._batch = _Batch()
+                try:
+                    await asyncio.to_thread(self._store.add, map(item_of, batch.entries), CHANNEL)
+                    batch.failure = ""
+                except MedGPError as error:
+                    batch.failure = str(error).removeprefix(f"{self._store.path}: ")
+        return batch.failure
 
     def _count(self, cause: str) -> None:
         self._store.count_refusal(cause)
@@ -94,23 +111,23 @@ class Listener:
 
 
 def _acknowledgement(message: Message | None, refusal: Refusal | None) -> bytes:
-    def field(number: int, component: int = 1) -> str:
+    def msh(number: int, component: int = 1) -> str:
         return _escaped(message.header(number, component)) if message else ""
 
     def party(number: int) -> str:
-        return "^".join(field(number, part) for part in (1, 2, 3)).rstrip("^")
+        return "^".join(msh(number, part) for part in (1, 2, 3)).rstrip("^")
 
     # A sender that asks for an accept acknowledgement and no other gets CA, CE or CR.
-    mode = "C" if field(15) in ("AL", "SU", "ER") and field(16) == "NE" else "A"
+    mode = "C" if msh(15) in ("AL", "SU", "ER") and msh(16) == "NE" else "A"
     # Conditions from 200 up say "not here, or not now", and the others that the message is faulty.
     outcome = "A" if not refusal else "R" if refusal.condition >= 200 else "E"
     sent, cause = f"{datetime.now(UTC):%Y%m%d%H%M%S%z}", _escaped(str(refusal or ""))
-    kind = f"ACK^{field(9, 2)}^ACK"
+    kind = f"ACK^{msh(9, 2)}^ACK"
     segments = [
         ["MSH", "^~\\&", party(5) or "MEDGP", party(6), party(3), party(4), sent, "", kind],
-        ["MSA", mode + outcome, field(10), *([cause] if refusal else [])],
+        ["MSA", mode + outcome, msh(10), *([cause] if refusal else [])],
     ]
-    segments[0] += [secrets.token_hex(8), field(11) or "P", field(12) or "2.5.1"]
+    segments[0] += [secrets.token_hex(8), msh(11) or "P", msh(12) or "2.5.1"]
     if refusal:
         words = refusal.condition.name.replace("_", " ").capitalize()
         segments.append(

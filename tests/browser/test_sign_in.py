@@ -83,6 +83,20 @@ def test_only_a_listed_user_gets_in(start_server, secrets, open_gate, settle, go
         sign_out(page)
     sign_in(page, LISTED)
     expect(page.get_by_role("note")).to_contain_text("12 stays")
+
+    go(page, "Patient")
+    page.get_by_role("button", name="Export").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Estimates (CSV)").click()
+    link = download.value.url
+    assert page.request.get(link).text().startswith("patient_id,")
+    assert page.request.get(link, headers={"Cookie": "other=1"}).status == 403
+    log = [json.loads(line) for line in path.with_name("audit.jsonl").read_text().splitlines()]
+    assert [(line["user"], line["action"], line["stay"]) for line in log] == [
+        (LISTED, "opened", "SIM-01"),
+        (LISTED, "exported medgp-estimates.csv", "SIM-01"),
+    ]
+    page.keyboard.press("Escape")
     sign_out(page)
     assert_gated(page, "Sign in to MedGP", settle)
     page.close()

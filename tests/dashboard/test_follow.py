@@ -3,7 +3,9 @@ from functools import partial
 from types import SimpleNamespace
 
 import pytest
+from streamlit.testing.v1 import AppTest
 
+from medgp.dashboard import state
 from medgp.dashboard.sources import follow
 from medgp.records import read
 
@@ -54,3 +56,25 @@ def test_the_last_good_reading_stays_while_the_source_is_unreadable(path):
     path.write_text(HEADER + "B,1,HR,70\n")
     assert list(source.cohort()) == ["B"]
     assert not source.problem
+
+
+def patient_page():
+    import streamlit as st
+
+    from medgp.dashboard import state
+
+    state.choose_patient("B")
+    followed = state.monitor().replay()["value"].tolist()
+    st.session_state["shown"] = state.record().value.tolist(), followed, state.revision()
+
+
+def test_a_corrected_id_never_puts_a_record_beside_anothers_forecast(path, monkeypatch):
+    path.write_text(HEADER + "A,1,HR,60\nB,1,HR,140\n")
+    source = following(path)
+    monkeypatch.setattr(state, "sources", lambda: {"ward.csv": source})
+    page = AppTest.from_function(patient_page, default_timeout=120)
+    *before, revision = page.run().session_state["shown"]
+    path.write_text(HEADER + "B,1,HR,60\nC,1,HR,140\n\n")  # The same values, in the same order.
+    *after, later_revision = page.run().session_state["shown"]
+    assert (before, after) == ([[140], [140]], [[60], [60]])
+    assert revision != later_revision

@@ -1,5 +1,6 @@
 """Invented HL7 messages, and feeds on localhost that start in a few milliseconds."""
 
+import asyncio
 import json
 import os
 import re
@@ -96,11 +97,22 @@ def store(tmp_path):
         yield opened
 
 
+@pytest.fixture(scope="session")
+def send():
+    """send(store, messages) hands them to a listener with no socket. It gives each MSA's fields."""
+
+    async def answers(store, messages):
+        listener = Listener(store, UTC)
+        texts = (text.encode(errors="surrogateescape") for text in messages)
+        found = await asyncio.gather(*map(listener.answer, texts))
+        return [answer.decode().split("\r")[1].split("|")[1:] for answer in found]
+
+    return lambda store, messages: asyncio.run(answers(store, messages))
+
+
 @pytest.fixture
-def tell(store):
-    """tell(message) hands it to the listener with no socket, and gives the fields of its MSA."""
-    listener = Listener(store, UTC)
-    return lambda text: listener.answer(text.encode()).decode().split("\r")[1].split("|")[1:]
+def tell(send, store):
+    return lambda message: send(store, [message])[0]
 
 
 class Feeds:

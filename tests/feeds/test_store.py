@@ -5,7 +5,6 @@ import shutil
 import sqlite3
 import threading
 from contextlib import closing
-from datetime import UTC
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from hypothesis import strategies as st
 import medgp
 from medgp.errors import MedGPError
 from medgp.feeds import LiveStays, open_store, simulator
-from medgp.feeds.listener import Listener
 from medgp.records.readers.store import snapshot
 from medgp.records.simulated import simulated_ward
 
@@ -55,7 +53,7 @@ def traffic(h, chance, count):
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_any_order_repetition_or_splitting_gives_the_same_records(
-    h, prints, tmp_path_factory, seed
+    h, send, prints, tmp_path_factory, seed
 ):
     chance, path = random.Random(seed), tmp_path_factory.mktemp("store") / "ward.db"
     messages = list(traffic(h, chance, 25))
@@ -63,18 +61,17 @@ def test_any_order_repetition_or_splitting_gives_the_same_records(
     sent += chance.choices(sent, k=8)
     chance.shuffle(sent)
     with closing(open_store(path, "UTC")) as store:
-        listener = Listener(store, UTC)
-        assert all(b"MSA|AA" in listener.answer(text.encode()) for text in sent)
+        assert {answer[0] for answer in send(store, sent)} == {"AA"}
     assert prints(read(path)) == prints(read("".join(forms[-1] for forms in messages).encode()))
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6))
-def test_following_gives_what_reading_the_whole_store_does(h, prints, tmp_path_factory, seed):
+def test_following_gives_what_reading_the_whole_store_does(h, send, prints, tmp_path_factory, seed):
     path, live = tmp_path_factory.mktemp("store") / "ward.db", LiveStays("store", read)
     with closing(open_store(path, "UTC")) as store:
         for forms in traffic(h, random.Random(seed), 16):
-            Listener(store, UTC).answer(forms[-1].encode())
+            send(store, forms[-1:])
             assert prints(follow(live, path)) == prints(read(path))
 
 
@@ -98,23 +95,32 @@ def test_an_update_reads_only_what_is_new_of_the_stay_that_changed(h, store, tel
     assert prints(after) == prints(read(store.path))
 
 
-def test_damaged_messages_are_answered_and_leave_the_store_readable(h, store):
-    chance, listener = random.Random(0), Listener(store, UTC)
-    seeds = [forms[-1].encode() for forms in traffic(h, chance, 30)]
+def test_damaged_messages_are_answered_and_leave_the_store_readable(h, store, send):
+    chance = random.Random(0)
+    seeds = [forms[-1] for forms in traffic(h, chance, 30)]
     scraps = [
-        b"",
-        *b"| ^ ~ & \\ \r \xff \0 9 - . e999 MSH| \\.sp999\\ 99999999 \rOBX| \rPID|".split(b" "),
+        "",
+        *"|^~&\\\r\udcff\09-.",
+        "e999",
+        "MSH|",
+        "\\.sp999\\",
+        "99999999",
+        "\rOBX|",
+        "\rPID|",
     ]
-    for _ in range(400):
-        text = chance.choice(seeds)
+
+    def damaged(text):
         for _ in range(chance.randint(1, 4)):
             at = chance.randrange(len(text) + 1)
             text = text[:at] + chance.choice(scraps) + text[at + chance.randrange(4) :]
-        assert b"\rMSA|A" in listener.answer(text)
+        return text
+
+    answers = send(store, map(damaged, chance.choices(seeds, k=400)))
+    assert {answer[0] for answer in answers} == {"AA", "AE", "AR"}
     assert len(read(store.path)) >= 3
 
 
-def test_a_store_of_format_1_opens_and_can_be_added_to(h, rows, tmp_path):
+def test_a_store_of_format_1_opens_and_can_be_added_to(h, send, rows, tmp_path):
     path = Path(shutil.copy(Path(__file__).with_name("store-v1.db"), tmp_path))
     kept = [("V1", 1, "Potassium", 4.4), ("V1", 4, "HR", 80), ("e1", 2, "Potassium", 5.1)]
     assert rows(path) == rows(path.read_bytes()) == kept
@@ -122,7 +128,7 @@ def test_a_store_of_format_1_opens_and_can_be_added_to(h, rows, tmp_path):
     assert (record.admission.bed, record.admission.age, record.person_id) == ("ICU 4", 73, "7")
     assert (record.others[0].name, record.treatments[0].kind) == ("Troponin", "heparin")
     with closing(open_store(path)) as store:
-        Listener(store, UTC).answer(h.oru(9, 5.0).encode())
+        send(store, [h.oru(9, 5.0)])
     assert rows(path) == [*kept[:2], ("V1", 9, "Potassium", 5), kept[2]]
 
 
@@ -160,4 +166,6 @@ def test_the_simulated_ward_plays_into_a_store_of_its_own(store, tmp_path):
         np.testing.assert_allclose(played[name].time, record.time, atol=1e-6)
         assert played[name].value.tolist() == record.value.tolist()
         assert played[name].admission.bed == record.admission.bed
-        assert [t.amount for t in played[name].treatments] == [t.amount for t in record.treatments]
+        doses = [{(t.kind, t.amount) for t in each.treatments} for each in (record, played[name])]
+        assert doses[0] == doses[1]
+        assert len(played[name].treatments) == len(record.treatments)

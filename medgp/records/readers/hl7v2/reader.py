@@ -89,19 +89,13 @@ def take(placed: list[Placed], files: list[str], noun: str, intake: Intake) -> N
         (entry for entry in entries if isinstance(entry, Merge)),
     )
     found: list[tuple[Result, int, int]] = []
-    doses: dict[tuple[str, float, str], Dose] = {}
     for entry, file, number in placed:
         if isinstance(entry, Result):
             person, visit = stays.resolved(entry.person, entry.visit)
             if (person, visit) != (entry.person, entry.visit):
                 entry = entry._replace(person=person, visit=visit)
             found.append((entry, file, number))
-        elif isinstance(entry, Dose):
-            slot = stays.of(entry.person, entry.visit, entry.start).key, entry.start, entry.kind
-            if entry.end is not None or slot not in doses:  # Its end completes its start.
-                doses[slot] = entry
-    for (key, _, _), dose in doses.items():
-        intake.treat(key, Treatment(*dose[2:]), dated=True)
+    _treat([entry for entry in entries if isinstance(entry, Dose)], stays, intake)
 
     gone = replaced(result for result, _, _ in found)
     found = [each for each in found if each[0].test]
@@ -123,6 +117,15 @@ def take(placed: list[Placed], files: list[str], noun: str, intake: Intake) -> N
     intake.add(rows)
 
 
+def _treat(doses: list[Dose], stays: Stays, intake: Intake) -> None:
+    """An infusion is told of when it starts, and again in full when it ends."""
+    finished = {dose[:4] for dose in doses if dose.end not in (None, dose.start)}
+    for dose in doses:
+        if dose.end is not None or dose[:4] not in finished:
+            stay = stays.of(dose.person, dose.visit, dose.start)
+            intake.treat(stay.key, Treatment(*dose[2:]), dated=True)
+
+
 def _describe(stays: Iterable[Stay], last_beds: dict[str, str], intake: Intake) -> None:
     for stay in stays:
         intake.describe_person(stay.person, sex=stay.sex)
@@ -130,6 +133,8 @@ def _describe(stays: Iterable[Stay], last_beds: dict[str, str], intake: Intake) 
         if intake.options.by_person:
             continue
         intake.persons[stay.key] = stay.person
+        if stay.inpatient and stay.ended is None:
+            intake.awaited.add(stay.key)
         if stay.admitted is not None:
             intake.admitted[stay.key] = stay.admitted
         intake.admit(

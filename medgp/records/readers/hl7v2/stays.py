@@ -25,6 +25,7 @@ class Stay:
     admitted: float | None = None
     ended: float | None = None
     died: bool = False
+    inpatient: bool = False
     age: int | None = None
     sex: str = ""
     diagnosis: str = ""
@@ -34,6 +35,7 @@ class Stay:
     def apply(self, notice: Notice) -> None:
         if notice.event in (*ARRIVALS, "A13"):
             self.ended, self.died = None, False
+        self.inpatient |= notice.event in ("A01", "A06")
         if notice.ended is not None:
             self.ended, self.died = notice.ended, notice.died
         # Only an admission or an update may move hour 0; a transfer's own time must not.
