@@ -98,7 +98,12 @@ def score_chips(stay: Assessment) -> list[Json]:
         chips.append({"text": f"NEWS2 {news2.total}", "tone": tone, "note": note})
     if stay.kidney and stay.kidney.stage is not None:
         stage = stay.kidney.stage
-        chips.append({"text": f"KDIGO stage {stage}", "tone": "watch" if stage else ""})
+        # Stage 0 must not pass for healthy kidneys.
+        high = not stage and stay.latest["Creatinine"].flag > 0
+        note = "creatinine high, but no acute rise" if high else ""
+        chips.append(
+            {"text": f"KDIGO stage {stage}", "tone": "watch" if stage else "", "note": note}
+        )
     return chips
 
 

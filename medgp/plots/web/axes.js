@@ -4,12 +4,15 @@
 import { countUpTo, indices } from "./sorted.js";
 
 const TICK_EMS = 4.4;
+const FIRST_HOURS = 18;
 // A band may widen the axis by this many times the spread of the rest. Beyond that it is cut.
 const BAND_ROOM = 1;
 
-// The last `span` hours and the forecast. Early in a stay the chart fills from the left instead.
+// The last `span` hours, or the whole stay, and the forecast. Early in a stay the chart fills from
+// the left instead, and doubles its hours whenever it is full.
 export function timeRange({ start, end, horizon }, now, span) {
-  const width = Math.max(Math.min(span ?? Infinity, end - start), horizon / 2);
+  const filled = FIRST_HOURS * 2 ** Math.max(0, Math.ceil(Math.log2((now - start) / FIRST_HOURS)));
+  const width = Math.max(Math.min(span ? Math.min(span, filled) : Infinity, end - start), horizon / 2);
   const right = Math.max(now, Math.min(start + width, end));
   return [right - width - (width + horizon) / 50, right + horizon];
 }

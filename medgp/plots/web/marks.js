@@ -7,24 +7,24 @@ import { countUpTo, indices } from "./sorted.js";
 const MEASURED = ["critical-low", "low", "measured", "high", "critical-high"];
 
 export function panelMarks(series, panel, view) {
-  const marks = [...estimateMarks(panel, view), ...resultMarks(series, view)].filter((mark) => mark.x.length);
+  // Before a first value the estimate is the population's, and would look like the patient's course.
+  const since = series.time[0] <= view.now ? series.time[0] : -Infinity;
+  const marks = [...estimateMarks(panel, view, since), ...resultMarks(series, view)].filter((mark) => mark.x.length);
   const bands = marks.filter((mark) => mark.role.endsWith("band"));
   const values = marks.filter((mark) => !bands.includes(mark) && mark.role !== "error").flatMap((mark) => mark.y);
-  // Before a first value the band is the whole population's, and would flatten the patient's own.
-  const since = Math.min(series.time[0] ?? Infinity, view.now);
-  const range = valueRange(values, series.reference, bands.flatMap(({ x, y }) => y.filter((_, index) => x[index] >= since)));
+  const range = valueRange(values, series.reference, bands.flatMap((mark) => mark.y));
   const cuts = bands.flatMap((mark) => cutMarks(mark, range));
   return { range, marks: [...guideMarks(series, view.range, range), ...marks, ...cuts] };
 }
 
-function estimateMarks({ series, forecast, without }, view) {
-  const marks = curveMarks(view.track(series), "band", "estimate");
+function estimateMarks({ series, forecast, without }, view, since) {
+  const marks = curveMarks(view.track(series), "band", "estimate", since);
   if (forecast) marks.push(...curveMarks(forecast, "forecast-band", "forecast"));
   if (without) marks.push({ role: "without", x: without.time, y: without.estimate });
   const smooth = view.hindsight?.[series];
   if (smooth) {
     const [left, right] = view.range;
-    const from = Math.max(0, countUpTo(smooth.time, left) - 1);
+    const from = Math.max(0, countUpTo(smooth.time, Math.max(left, since)) - 1);
     const to = Math.min(countUpTo(smooth.time, right) + 1, view.reveal ? Infinity : countUpTo(smooth.time, view.now));
     marks.push({ role: "hindsight", x: smooth.time.slice(from, to), y: smooth.estimate.slice(from, to) });
   }
@@ -32,10 +32,10 @@ function estimateMarks({ series, forecast, without }, view) {
 }
 
 // A line in its band, for each stretch where there is an estimate to show.
-function curveMarks({ time, estimate, low, high }, band, line) {
+function curveMarks({ time, estimate, low, high }, band, line, since = -Infinity) {
   const marks = [];
   for (let from = 0, to = 0; to <= time.length; to++) {
-    if (to < time.length && estimate[to] !== null) continue;
+    if (to < time.length && estimate[to] !== null && time[to] >= since) continue;
     const x = time.slice(from, to);
     const outline = high.slice(from, to).concat(low.slice(from, to).toReversed());
     marks.push({ role: band, x: x.concat(x.toReversed()), y: outline }, { role: line, x, y: estimate.slice(from, to) });

@@ -14,7 +14,7 @@ from medgp.dashboard.text import counted, plain
 from medgp.plots import stay_charts
 
 TABS = ("Risks", "Surprises", "Why", "Next test", "What if")
-RISK_ROWS = 5
+RISK_ROWS = 4
 CAUSE_ROWS = 6
 SURPRISE_ROWS = 50
 TEST_ROWS = 4
@@ -58,9 +58,8 @@ def _risks(scene: Scene, at: float) -> None:
     sentence += ", with your what-if values." if any(t.time <= at for t in scene.trials) else "."
     lists.show(
         sentence=sentence,
-        rows=[
-            Row(o.event, o.figure, f"now: {o.note}", o.probability, o.covariate) for o in outcomes
-        ],
+        stacked=True,
+        rows=[Row(o.event, o.figure, o.note, o.probability, o.covariate) for o in outcomes],
     )
     rows, unlikely, withheld = [], 0, 0
     for risk in risks:
@@ -72,7 +71,7 @@ def _risks(scene: Scene, at: float) -> None:
         else:
             label = f"{name} {risk.event}"
             rows.append(Row(label, risk.figure, risk.note, risk.probability, name, risk.beyond))
-    first = max(RISK_ROWS, sum(row.alarming for row in rows))
+    first = RISK_ROWS + sum(row.alarming for row in rows)
     nothing = "" if risks else "Nothing measured so far has a critical limit. Set one below."
     lists.show("Crossing a critical limit", nothing, rows[:first])
     if rows[first:]:

@@ -20,13 +20,21 @@ class Row(NamedTuple):
     alarming: bool = False
 
 
-def show(heading: str = "", sentence: str = "", rows: Iterable[Row] = (), tone: str = "") -> None:
-    """With a `tone`, the heading is a level of the Ward."""
+def show(
+    heading: str = "",
+    sentence: str = "",
+    rows: Iterable[Row] = (),
+    tone: str = "",
+    stacked: bool = False,
+) -> None:
+    """With a `tone`, the heading is a level of the Ward. `stacked` puts notes below labels."""
     title = f'<span class="chip {tone}">{escape(heading)}</span>' if tone else escape(heading)
     parts = [
         f"<h3>{title}</h3>" if heading else "",
         f'<p class="quiet">{escape(sentence)}</p>' if sentence else "",
-        f"<ul>{items}</ul>" if (items := "".join(map(_item, rows))) else "",
+        f'<ul class="{"stacked" if stacked else ""}">{items}</ul>'
+        if (items := "".join(map(_item, rows)))
+        else "",
     ]
     st.html(f'<div class="medgp medgp-details">{"".join(parts)}</div>')
 

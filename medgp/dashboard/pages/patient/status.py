@@ -15,6 +15,7 @@ from medgp.dashboard.text import counted, plain
 from medgp.dashboard.widgets import ask_name
 
 REASON_ROWS = 3
+REPEAT_ROWS = 2
 OFFERED_VALUES = 200
 
 
@@ -39,11 +40,13 @@ def render(scene: Scene, at: float) -> None:
                 st.button(
                     "Acknowledge", on_click=state.acknowledge, args=[stay.patient_id, stay.concerns]
                 )
-    if forecast:
-        for reading in scene.real.repeats(at):
+    repeats = scene.real.repeats(at) if forecast else []
+    many = len(repeats) > REPEAT_ROWS
+    with st.expander(f"{len(repeats)} values to repeat") if many else st.container():
+        for reading in repeats:
             name = reading.covariate.name
             value = wording.with_unit(reading.covariate, reading.text)
-            _offer(f"{name} {value} stands alone: repeat it.", reading.time, name, wrong=True)
+            _offer(f"{name} {value} is unexpected: repeat it.", reading.time, name, wrong=True)
     charted = review.charted
     for row in charted[charted["error"] & (charted["time"] <= at)].to_dict("records"):
         words = f"{row['covariate']} {_result(review, row)} is marked as an error."
