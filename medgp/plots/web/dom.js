@@ -49,6 +49,7 @@ export function flagClass(flag) {
   return ["normal", "abnormal", "critical"][Math.abs(flag)];
 }
 
-export function scoreChip({ text, tone, note }) {
-  return el("span", "scored", el("span", `chip ${tone}`, text), " ", el("span", "quiet", note ?? ""));
+export function scoreChip({ text, tone, note = "" }) {
+  const words = Object.assign(el("span", "quiet", note), { title: note });
+  return el("span", "scored", el("span", `chip ${tone}`, text), " ", words);
 }

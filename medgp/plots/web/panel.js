@@ -38,7 +38,7 @@ export class Panel {
     const results = marks.reduce((count, mark) => count + (LOOKS[mark.role].shape ? mark.x.length : 0), 0);
     const scale = fontSize / NORMAL_FONT_SIZE;
     for (const { role, x: times, y: values } of marks) {
-      const crowded = width / results < CROWDED_PIXELS && ["measured", "low", "high", "later"].includes(role);
+      const crowded = width / results < CROWDED_PIXELS && !["trial", "cause", "error"].includes(role);
       data[role] = (data[role] ?? "") + outline(role, times.map(x), values.map(y), scale * (crowded ? 0.6 : 1));
     }
     for (const [role, path] of this.paths) setAttribute(path, "d", data[role] ?? "");

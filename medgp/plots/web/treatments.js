@@ -10,7 +10,7 @@ export class TreatmentLane {
     this.given = given;
     [this.bars, this.open] = [svg("path", { class: "mark-treatment" }), svg("path", { class: "mark-unended" })];
     const plot = el("div", "plot", svg("svg", { role: "img", "aria-label": `When ${kind} was given` }, this.bars, this.open));
-    this.node = el("div", "row lane", el("div", "label", kind), el("div"), plot);
+    this.node = el("div", "row lane", el("div", "label", `${kind} given`), el("div"), plot);
   }
 
   draw({ now, reveal, range: [left, right] }, { x, fontSize }) {

@@ -54,7 +54,7 @@ def _risks(scene: Scene, at: float) -> None:
     outcomes, risks = state.remember(
         "risks", (scene.id, at), lambda: (review.outcomes(at, horizon), review.risks(at, horizon))
     )
-    sentence = f"Chance within {horizon} h of {review.moment(at)}"
+    sentence = f"Chance within {horizon} h, as of {review.moment(at)}"
     sentence += ", with your what-if values." if any(t.time <= at for t in scene.trials) else "."
     lists.show(
         sentence=sentence,
