@@ -22,6 +22,7 @@ _SITES |= {"ecg", "nibp", "left", "right", "arm", "sitting", "lying", "supine", 
 _METHODS = {"fasting", "random", "poc", "poct", "bedside", "enzymatic", "jaffe", "ise", "calc"}
 _METHODS |= {"calculated", "capillary", "fingerstick", "arterial", "abg", "venous", "vbg"}
 _BRACKETS = re.compile(r"\((.*?)\)|\[(.*)\]")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")  # Full normalising would turn 10⁹ into 109.
 # As LOINC names a test: "Sodium [Moles/volume] in Serum or Plasma".
 _LONG_NAME = re.compile(r"(.+?) (?:\[[^\]]+\] (?:in|of)|in) (.+?)(?: by (?!.*electroph).+)?")
 ARTERIAL_ONLY = ("pH", "PaCO2", "PaO2")
@@ -110,7 +111,8 @@ class Labels:
 
     def other(self, name: str, qualifier: str = "") -> int:
         """A test outside the catalogue, which is shown under its name and never modelled."""
-        name, unit = " ".join(unescape(name.strip()).split()), ""
+        name = unicodedata.normalize("NFC", unescape(name.strip())).translate(_WIDE_BRACKETS)
+        name, unit = " ".join(name.split()), ""
         last = re.search(r"\s*(?:\(([^()]*)\)|\[(.*)\])$", name)
         if last and last.start() and is_unit(note := last[1] or last[2] or ""):
             name, unit = name[: last.start()], note
@@ -145,8 +147,7 @@ class Labels:
             return None  # Ca++ is the ionised part alone.
         if (long := _LONG_NAME.fullmatch(text)) and names_blood(long[2]):
             text = f"{long[1]} ({long[2]})"
-        # Normalise the brackets alone: doing it to the whole would turn 10⁹ into 109.
-        text = re.sub("[（）［］]", lambda m: unicodedata.normalize("NFKC", m[0]), text)
+        text = text.translate(_WIDE_BRACKETS)
         notes = ["".join(groups).strip() for groups in _BRACKETS.findall(text)]
         units = [note for note in notes if is_unit(note) and self._named(note) is None]
         if _whole_key(text) in self._own:

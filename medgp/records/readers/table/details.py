@@ -17,8 +17,10 @@ from medgp.records.course import TREATMENTS
 from medgp.records.ingest import Intake, id_column
 from medgp.records.parsing import (
     WITHDRAWN_STATUS,
+    Kind,
     holds_timestamps,
     is_yes,
+    parse_numbers,
     plain,
     read_time,
     standing_of,
@@ -143,8 +145,11 @@ def read_treatments(rows: Rows, heading: str, intake: Intake, decimal_in_doubt: 
     stays = np.array(intake.stays.texts(), object)[rows["stay"]]
     doses = pd.DataFrame({"stay": stays, "start": rows[when], "end": rows[when]})
     doses["kind"] = mapped(rows["treatment"], kind, object)
-    doses["amount"] = numbers(rows, "amount", intake.options.decimal)
     doses["unit"] = texts(rows, "amount_unit" if "amount_unit" in rows else "unit")
+    if "amount" in rows:
+        parsed = parse_numbers(rows, "amount", intake.options.decimal, decimal_in_doubt)
+        doses["amount"] = np.where(parsed.kind == Kind.NUMBER, parsed.number, np.nan)[parsed.codes]
+        doses["unit"] = pd.Series(parsed.codes).map(parsed.units).fillna(doses["unit"])
     if "end" in rows:
         ends = Rows(rows.account, rows.files, {k: rows[k] for k in ("file", "row", "stay")})
         ends["time"] = rows["end"]

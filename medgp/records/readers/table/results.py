@@ -110,7 +110,9 @@ def wide_others(sheet: Sheet, rows: Rows, intake: Intake) -> Rows | None:
     repeated = len(np.unique(stays)) < len(stays)
 
     def is_test(column: Column) -> bool:
-        if column.kind != "number" or sheet.leads(column) or says(column.heading, _NO_TEST_COLUMN):
+        if column.kind != "number" or says(column.heading, _NO_TEST_COLUMN):
+            return False
+        if sheet.leads(column) and column.matching(r"\d+") == 1 and column.filled.all():
             return False
         if column.matching(r"[01](\.0)?") == 1 or column.matching(r"\d{6,}|0\d+") > 0.5:
             return False  # A yes or no, or an id.
