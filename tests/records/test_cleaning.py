@@ -261,3 +261,12 @@ def test_counts_that_make_a_stay_last_years_are_refused(load, heading, times, un
 
 def test_a_date_alone_begins_in_the_zone_of_the_other_times(load):
     assert load("time,K\n2024-03-14,4\n2024-03-14T22:00-05:00,5\n")[0][1][1] == 22
+
+
+def test_a_later_version_withdraws_a_result_or_replaces_an_extreme(load):
+    rows, cohort = load(
+        "time,HR,version,status\n1,181,1,\n1,181,2,In Error\n2,99,1,In Error\n2,99,2,\n"
+        "3,0,1,\n3,80,2,\n4,80,1,\n4,0,2,\n"
+    )
+    assert [row[1::2] for row in rows] == [(2, 99), (3, 80)]
+    assert [each.time for each in cohort["stays"].extremes] == [4]

@@ -45,6 +45,7 @@ def test_a_specimen_code_or_status_sets_a_result_aside(load, heading, ours, thei
         "id,time,test,value,Result Unit of Measure / a,1,Hb,7.5,mmol/L",
         "id,time,test,value,Ед / a,1,Hb,7.5,ммоль/л",
         "id,Unit,time,test,value,Maß / a,MICU,1,Hb,7.5,mmol/l",
+        "id,time,test,Result (mmol/L) / a,1,Hb,7.5",
         "id,time,Hb,Einheit / a,1,7.5,mmol/L",
     ],
 )
@@ -172,3 +173,16 @@ def test_a_mapping_holds_the_options_and_a_flag_outranks_it(load, write):
 def test_a_bad_mapping_is_refused(load, write, content, message):
     with pytest.raises(MedGPError, match=message):
         load("time,HR\n1,70\n", mapping=write("m.json", content))
+
+
+def test_a_file_or_a_second_column_may_hold_another_fluids_tests(load, write, tmp_path):
+    write("serum.csv", "id,time,Glucose\na,1,110\n")
+    write("Urine.csv", "id,time,Glucose\na,2,500\n")
+    assert load(tmp_path)[0] == [("a", 1, "Glucose", 110)]
+    with pytest.raises(MedGPError, match="two columns are headed 'Glucose'"):
+        load(",Blood,Urine\ntime,Glucose,Glucose\n1,110,\n2,,500\n")
+
+
+def test_an_operator_may_be_a_person(load):
+    text = "time,test,value,operator / 1,K,4,Lee / 2,K,4,Greg / 3,K,4,LT / 4,K,4,>="
+    assert load(table(text))[1]["stays"].censored.tolist() == [0, 0, -1, 1]

@@ -17,7 +17,7 @@ from medgp.records.ingest.conversion import convert_units
 from medgp.records.ingest.derived import derive
 from medgp.records.ingest.identity import shown_ids
 from medgp.records.ingest.intake import Intake
-from medgp.records.ingest.repeats import settle_repeats, starts_of
+from medgp.records.ingest.repeats import settle_extremes, settle_repeats, starts_of
 from medgp.records.ingest.timing import count_from_admission
 from medgp.records.record import Record
 from medgp.records.tables import Mark, Rows
@@ -54,6 +54,7 @@ def clean(intake: Intake, units: Mapping[str, str]) -> Cohort:
         extremes = _take_extremes(rows, intake, show)
         others = _gathered(intake.other_parts, intake)
         origin = count_from_admission(rows, extremes, others, intake, show)
+        settle_extremes(rows, extremes, show)
         rows.keep(np.lexsort((rows["covariate"], rows["when"], rows["stay"])))
         outvoted = settle_repeats(rows, intake.catalogue, show)
 

@@ -13,6 +13,8 @@ from medgp.records.catalogue import Catalogue, Covariate
 from medgp.records.ingest.conversion import tidy
 from medgp.records.tables import Mask, Rows
 
+_REVISED = "replaced by a revised result"
+
 
 def starts_of(*columns: NDArray[Any]) -> Mask:
     """Where any of some sorted columns changes."""
@@ -36,6 +38,23 @@ def disagree(low: NDArray[np.float64], high: NDArray[np.float64], covariate: Cov
         width = top - covariate.reference[0]
         honest = np.minimum(honest, widths * width * np.maximum(1, low / top))
     return high - low > honest
+
+
+def settle_extremes(rows: Rows, extremes: Rows, show: Callable[[int], str]) -> None:
+    """A revised result replaces an extreme one, and an extreme revision an ordinary result."""
+    for key in ("issued", "standing"):
+        if key in rows and len(extremes):
+            near = np.flatnonzero(np.isin(rows["when"], extremes["when"]))
+            keys = ("stay", "when", "label", key)
+            *test, rank = (np.concatenate([extremes[k], rows[k][near]]) for k in keys)
+            ordinary = np.arange(len(rank)) >= len(extremes)
+            ranks = pd.DataFrame({"extreme": np.where(ordinary, np.nan, rank)})
+            ranks["ordinary"] = np.where(ordinary, rank, np.nan)
+            best = ranks.groupby(test).transform("max")
+            older = rank < np.where(ordinary, best["extreme"], best["ordinary"])
+            replaced = np.isin(np.arange(len(rows)), near[older[ordinary]])
+            rows.drop(replaced, _REVISED, show)
+            extremes.keep(np.flatnonzero(~older[~ordinary]))
 
 
 def settle_repeats(rows: Rows, catalogue: Catalogue, show: Callable[[int], str]) -> Rows:
@@ -65,7 +84,7 @@ def settle_repeats(rows: Rows, catalogue: Catalogue, show: Callable[[int], str])
     for key in ("issued", "standing"):
         if key in table:
             latest = table.groupby(["slot", *test])[key].transform("max")
-            without(table[key] < latest, "replaced by a revised result")
+            without(table[key] < latest, _REVISED)
     without(table.duplicated(["slot", "number", "censored"]), "repeats another row")
     reason = "disagrees with a simultaneous reading, and is shown beside it; not averaged"
     outvoted = rows.where(without(_outvoted(table, catalogue), reason))

@@ -133,13 +133,26 @@ def _parse(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
             rows.account.note(
                 f"The status {shortened(texts[i])!r} is not known; its results were kept."
             )
-        rows.drop(rows["standing"] == WITHDRAWN_STATUS, WITHDRAWN, "status")
+        rows.drop(_withdrawn(rows), WITHDRAWN, "status")
     decimal = intake.options.decimal or ("point" if intake.never_stops else None)
     _parse_values(rows, intake, decimal, decimal_in_doubt)
     for key in ("low", "high"):
         if key in rows and rows[key].null_count < len(rows):
             bounds = parse_numbers(rows, key, decimal)
             rows[f"reference_{key}"] = bounds.number[bounds.codes]
+
+
+def _withdrawn(rows: Rows) -> NDArray[np.bool_]:
+    """The rows that say so, and the earlier versions that they repeat or blank out."""
+    withdrawn = rows["standing"] == WITHDRAWN_STATUS
+    if not withdrawn.any() or "issued" not in rows:
+        return withdrawn
+    values, value = distinct(rows["value"])
+    issued = pd.Series(np.where(withdrawn, rows["issued"], np.nan))
+    test = [rows[key] for key in ("stay", "when", "label")]
+    blanked = issued.where(np.array([not text for text in values])[value]).groupby(test)
+    last = np.fmax(issued.groupby([*test, value]).transform("max"), blanked.transform("max"))
+    return withdrawn | (rows["issued"] < np.asarray(last))
 
 
 def _parse_values(rows: Rows, intake: Intake, decimal: str | None, in_doubt: bool) -> None:

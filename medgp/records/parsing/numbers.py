@@ -74,7 +74,8 @@ class Numbers:
 
 def side_of(comparator: str) -> int:
     """-1 for "<" and its like, +1 for ">", otherwise 0."""
-    return _SIDES.get(comparator.strip()[:1].lower(), 0)
+    match = re.match(r"[<>≤≥]|less\b|greater\b|[lg][te]$", comparator.strip().lower())
+    return _SIDES[match[0][0]] if match else 0
 
 
 def is_censored(column: pa.Array) -> pa.Array:

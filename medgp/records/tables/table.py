@@ -51,15 +51,10 @@ class Table:
     def label(self) -> str:
         return self.files[0]
 
-    def names_of(self, positions: Iterable[int]) -> list[str]:
-        """Headings for a message. None if the header is really a patient's row."""
-        cells = [heading.strip() for heading in self.header if heading.strip()]
-        if 3 * sum(bool(re.fullmatch(r"[\d\W_T]*\d.?", cell)) for cell in cells) >= len(cells):
-            return []
-        return list(filter(None, (shortened(self.header[at]) for at in positions)))
-
     def described(self) -> str:
-        if not (named := self.names_of(range(len(self.header)))):
+        """The header for a message, unless it is really a patient's row."""
+        named = [shortened(heading) for heading in self.header if heading.strip()]
+        if 3 * sum(bool(re.fullmatch(r"\d[\d\W_T]*\w?", cell)) for cell in named) >= len(named):
             return "it seems to have no row of headings, so add one"
         return f"its columns are {', '.join(named[:15])}" + ", …" * (len(named) > 15)
 
@@ -133,6 +128,7 @@ def note_unused(tables: Iterable[Table], account: Account) -> None:
             alike.setdefault(tuple(table.header), []).append(table)
     for header, group in alike.items():
         used = set().union(*(table.used for table in group))
-        if names := group[0].names_of(at for at in range(len(header)) if at not in used):
+        unused = [at for at in range(len(header)) if at not in used]
+        if names := [shortened(header[at]) or f"column {at + 1}" for at in unused]:
             where = "" if account.files_name_patients else f" of {PurePath(group[0].label).name}"
             account.note(f"Columns{where} that were not used: {', '.join(names)}.")

@@ -98,7 +98,7 @@ def _match_columns(
     table: Preview, key: str, catalogue: Catalogue, mapping: dict[str, Any]
 ) -> dict[str, str]:
     """Add what the user changes to the mapping. Returns the table's tests and their covariates."""
-    tests = {}
+    tests: dict[str, str] = {}
     for number, heading, place in _grid(list(table.rows)):
         found = table.found.get(heading)
         options = list(dict.fromkeys([*_ROLES, *filter(None, [found]), *catalogue.names]))

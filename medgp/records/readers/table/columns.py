@@ -164,6 +164,8 @@ def find_layout(table: Table, intake: Intake) -> Layout:
             for unit in free(keys[at] + suffix for suffix in ("unit", "units", "uom"))[:1]:
                 layout.units[at] = unit
         _release(layout, _LONG_ONLY - layout.given.intersection(["unit"]))
+    if not intake.canonical:
+        _release(layout, ["course"])
     # Beside results, a column of drugs is a remark on them unless it has the documented heading.
     if "treatment" not in roles or (
         layout.has_results

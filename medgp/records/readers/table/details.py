@@ -149,6 +149,10 @@ def read_treatments(rows: Rows, heading: str, intake: Intake, decimal_in_doubt: 
     if "amount" in rows:
         parsed = parse_numbers(rows, "amount", intake.options.decimal, decimal_in_doubt)
         doses["amount"] = np.where(parsed.kind == Kind.NUMBER, parsed.number, np.nan)[parsed.codes]
+        if unread := int((parsed.kind > Kind.MISSING)[parsed.codes].sum()):
+            intake.account.note(
+                f"Treatments whose amount is not a number, kept without: {unread:,}."
+            )
         doses["unit"] = pd.Series(parsed.codes).map(parsed.units).fillna(doses["unit"])
     if "end" in rows:
         ends = Rows(rows.account, rows.files, {k: rows[k] for k in ("file", "row", "stay")})

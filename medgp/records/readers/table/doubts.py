@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,10 @@ from medgp.errors import MedGPError
 from medgp.records.ingest import Intake, disagree
 from medgp.records.parsing import is_flag, sex_of, unit_factor
 from medgp.records.readers.table.contents import Column
+from medgp.records.readers.table.flowsheet import refuse_sections
 from medgp.records.readers.table.headings import (
     CLERICAL,
     DESCRIBES,
-    PERSON,
     says,
     topic_of,
 )
@@ -40,6 +41,13 @@ def check_headings(sheet: Sheet, intake: Intake) -> None:
     layout = sheet.layout
     for at, label in layout.labels.items():
         column, name = sheet.columns[at], intake.labels.covariate(label).name
+        twin = sheet.columns[layout.table.header.index(layout.table.header[at])]
+        lab = intake.labels.covariate(label).group != "Vitals"
+        if lab and twin.commonest and column.commonest and twin.commonest != column.commonest:
+            raise MedGPError(
+                f"{layout.table.label}: two columns are headed {column.heading!r}; if they are "
+                'different tests, say so in their headings, as in "Glucose (urine)"'
+            )
         if intake.labels.is_users(column.heading) or not column.commonest:
             continue
         if key_of(column.heading) == "hr":
@@ -62,13 +70,8 @@ def check_one_person(sheet: Sheet, rows: Rows) -> None:
     facts = [sheet.column(role) for role in ("born", "sex") if role in layout.roles]
     if "patient_id" in layout.roles:
         facts += [column for column in sheet.unused() if says(column.heading, _NAME)]
-    elif sheet.columns.get(0) is sheet.column("time"):
-        sections = sheet.column("time").where(lambda cell: says(cell, rf"^({PERSON}|name)\b"))
-        if sections.any():
-            raise MedGPError(
-                f"{layout.table.label}: names a patient between its rows; give each patient a "
-                "file or a sheet, or add a column patient_id"
-            )
+    elif 0 in sheet.columns:
+        refuse_sections(sheet.columns[0], sheet.rows)
     for column in facts:
         meaning = sex_of if layout.roles.get("sex") == column.at else key_of
         cells = pd.Series([meaning(text) or None for text in column.texts]).factorize()[0]
@@ -121,10 +124,11 @@ def check_unused(sheet: Sheet, rows: Rows, intake: Intake) -> None:
 def _in_order(results: pd.DataFrame, keys: list[str], intake: Intake) -> pd.DataFrame:
     """By stay, test and time, and about in our units. "slot" joins those that clash."""
     ordered, units = results.sort_values([*keys, "number"], ignore_index=True), intake.units.texts()
-    for (label, unit), index in ordered.groupby(["label", "unit_number"]).indices.items():  # type: ignore[misc]
-        factor = unit_factor(units[unit], intake.labels.covariate(label)) or 1
-        ordered.loc[index, "number"] *= factor
-    return ordered.assign(slot=ordered.groupby(keys, dropna=False).ngroup())
+    groups: dict[Any, Any] = ordered.groupby(["label", "unit_number"]).indices
+    number = ordered["number"].to_numpy(copy=True)
+    for (label, unit), index in groups.items():
+        number[index] *= unit_factor(units[unit], intake.labels.covariate(label)) or 1
+    return ordered.assign(number=number, slot=ordered.groupby(keys, dropna=False).ngroup())
 
 
 def _jumps(results: pd.DataFrame, intake: Intake) -> pd.DataFrame:
@@ -132,10 +136,11 @@ def _jumps(results: pd.DataFrame, intake: Intake) -> pd.DataFrame:
     before = results.shift()
     follows = (results[["stay", "label"]] == before[["stay", "label"]]).all(axis=1)
     follows &= results["unit_number"] == before["unit_number"]
-    low, high = (end(results["number"], before["number"]).to_numpy() for end in (np.fmin, np.fmax))
+    low, high = (np.asarray(end(results["number"], before["number"])) for end in (np.fmin, np.fmax))
     jump = np.zeros(len(results), bool)
-    for label, index in results.groupby("label").indices.items():
-        jump[index] = disagree(low[index], high[index], intake.labels.covariate(label))  # type: ignore[arg-type]
+    groups: dict[Any, Any] = results.groupby("label").indices
+    for label, index in groups.items():
+        jump[index] = disagree(low[index], high[index], intake.labels.covariate(label))
     changed = results[["cell", "slot", "when"]] != before[["cell", "slot", "when"]]
     return changed.assign(jump=jump, label=results["label"])[follows]
 

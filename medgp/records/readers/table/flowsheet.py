@@ -14,7 +14,11 @@ from medgp.errors import MedGPError
 from medgp.records.account import Account
 from medgp.records.parsing import Labels, duration_hours, time_unit_in
 from medgp.records.readers.table.contents import Column, kind_of
-from medgp.records.tables import Batch, Table, as_text, carried_down, joined
+from medgp.records.tables import Batch, Rows, Table, as_text, carried_down, joined
+
+_SECTION = re.compile(
+    r"(?i)(patient|mrn|name|subject)( ?(id|name|no\.?))?( ?[:#].*| \S*\d\S*| \w)?"
+)
 
 
 def _as_time(cell: str) -> str:
@@ -40,6 +44,16 @@ def times_across(row: Sequence[str]) -> list[int]:
     return across if len(kinds) == 1 and not lone else []
 
 
+def refuse_sections(first: Column, rows: Rows) -> None:
+    """A line such as "Patient: Doe" below other rows begins someone else's."""
+    sections = first.where(_SECTION.fullmatch)
+    if sections.mean() <= 0.5 and (sections & (np.cumsum(first.filled & ~sections) > 0)).any():
+        raise MedGPError(
+            f"{rows.files[0]}: names a patient between its rows; give each patient a file or a "
+            "sheet, or add a column patient_id"
+        )
+
+
 def as_long(table: Table, labels: Labels, account: Account) -> Table:
     """A flowsheet as a long table. Any other table is returned as it is."""
     across = times_across(table.header)
@@ -56,6 +70,7 @@ def as_long(table: Table, labels: Labels, account: Account) -> Table:
     if not named:
         return table
     tests = max(named, key=lambda column: column.share(labels.parse))
+    refuse_sections(tests, rows)
     end = next((c.at for c in columns[across[-1] + 1 :] if c.heading.strip()), len(columns))
     timed, beside = columns[across[0] : end], columns[: across[0]] + columns[end:]
 

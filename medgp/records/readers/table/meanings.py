@@ -92,7 +92,12 @@ def _find_units(sheet: Sheet) -> None:
         ward = key_of(own.heading) == "unit" and own.matching(WARD)
         if not own.share(is_unit_cell) and (ward or (found and not own.share(is_unit))):
             sheet.release("unit")
-    if "unit" in layout.roles or not found:
+    if "unit" in layout.roles:
+        return
+    if not found:
+        note = re.search(r"[(\[](.+)[)\]]", layout.heading("value"))  # "Result (mmol/L)"
+        if note and is_unit(note[1]):
+            sheet.rows["unit"] = pa.repeat(note[1], len(sheet.rows))
         return
     if any(column.commonest != found[0].commonest for column in found):
         raise MedGPError(
@@ -183,6 +188,14 @@ def _find_specimens(sheet: Sheet) -> None:
             _overwrite(sheet, "fluid", venous, column, "venous")
             where &= ~venous
         _overwrite(sheet, "fluid", where, column)
+
+
+def name_specimens_after_files(sheet: Sheet) -> None:
+    """Among several files or sheets, one that is called "Urine" holds no blood tests."""
+    names = [re.split(r", sheet |[/\\]", file)[-1].partition(".")[0] for file in sheet.rows.files]
+    fluids = [n if len(words_of(n)) == 1 and names_other_fluid(n) else None for n in names]
+    if any(fluids) and "fluid" not in sheet.rows:
+        sheet.rows["fluid"] = pa.array(fluids, pa.string()).take(sheet.rows["file"])
 
 
 def _find_statuses(sheet: Sheet) -> None:

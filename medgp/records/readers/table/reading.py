@@ -15,7 +15,7 @@ from medgp.records.readers.table import details, doubts, results
 from medgp.records.readers.table.columns import Layout, find_layout, position_of
 from medgp.records.readers.table.flowsheet import as_long
 from medgp.records.readers.table.headings import header_score
-from medgp.records.readers.table.meanings import find_meanings
+from medgp.records.readers.table.meanings import find_meanings, name_specimens_after_files
 from medgp.records.readers.table.sheet import Sheet, load
 from medgp.records.readers.table.stays import carry_down, find_stays, match_people, name_by_folder
 from medgp.records.tables import Rows, SourceFiles, Table, distinct, key_of, mapped, note_unused
@@ -51,6 +51,9 @@ def read_tables(tables: list[Table], intake: Intake) -> None:
     name_by_folder([layout.table for layout in layouts if "patient_id" not in layout.roles])
     useful = [layout for layout in layouts if _is_useful(layout, intake)]
     sheets = [sheet for layout in useful if (sheet := load(layout, intake))]
+    if sum(len(table.files) for table in tables) > 1:
+        for sheet in sheets:
+            name_specimens_after_files(sheet)
     headings = {sheet: _prepare(sheet, intake) for sheet in sheets}
     of_people = find_stays(sheets, intake)
 
@@ -62,6 +65,8 @@ def read_tables(tables: list[Table], intake: Intake) -> None:
         _read_sheet(sheet, headings[sheet], sheet in of_people, intake)
         layout = sheet.layout
         layout.table.used = {*layout.roles.values(), *layout.labels, *layout.units.values()}
+        blank = (c for c in sheet.columns.values() if not (c.heading.strip() or c.commonest))
+        layout.table.used.update(column.at for column in blank)
     note_unused(long, intake.account)
 
 
@@ -118,7 +123,7 @@ def _read_sheet(sheet: Sheet, heading: str, of_people: bool, intake: Intake) -> 
     if not intake.units_known:
         doubts.check_one_person(sheet, rows)
     details.describe_stays(rows, intake)
-    if "course" in rows and intake.canonical:
+    if "course" in rows:
         details.restore_courses(rows, intake)
     if "treatment" in rows:
         given = mapped(rows["treatment"], str.strip, bool)

@@ -71,15 +71,11 @@ def long_results(sheet: Sheet, rows: Rows, intake: Intake) -> Rows:
 
     index, pairs = pd.factorize(name.astype(np.int64) * len(codes) + code)
     found = [label(names[p // len(codes)], codes[p % len(codes)].strip()) for p in pairs]
-    outside = (i for i in np.argsort(-np.bincount(index), kind="stable"))
-    outside = (i for i in outside if found[i] < 0 or labels.found[found[i]].covariate < 0)
-    _note_others(
-        (
-            labels.found[found[i]].key if found[i] >= 0 else names[pairs[i] // len(codes)]
-            for i in outside
-        ),
-        intake,
-    )
+    counts = np.bincount(index[rows["value"].is_valid()], minlength=len(found))
+    outside = [n < 0 or labels.found[n].covariate < 0 for n in found]
+    if not (all(outside) and key_of(layout.heading("covariate")) == "name"):  # People's, perhaps.
+        shown = (i for i in np.argsort(-counts, kind="stable") if counts[i] and outside[i])
+        _note_others((labels.found[found[i]].key for i in shown if found[i] >= 0), intake)
     if any(mimic.values()):
         name_venous_samples(rows, "item" if mimic["covariate"] else "code")
     intake.identify(rows, np.array(found, np.int32)[index])
