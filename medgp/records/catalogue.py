@@ -151,6 +151,7 @@ class Catalogue:
 
     Args:
         covariates: at least one, each with a name of its own.
+        essential: the names of those that a task needs, if the rest are only for display.
 
     Attributes:
         names: their names, in the order that records and priors are indexed by.
@@ -161,7 +162,8 @@ class Catalogue:
         ('mg/L', ('CRP',))
     """
 
-    def __init__(self, covariates: Iterable[Covariate]) -> None:
+    def __init__(self, covariates: Iterable[Covariate], *, essential: Iterable[str] = ()) -> None:
+        self._essential = tuple(essential)
         self._covariates = tuple(covariates)
         self.names = tuple(covariate.name for covariate in self._covariates)
         self._index = {name: i for i, name in enumerate(self.names)}
@@ -206,8 +208,11 @@ class Catalogue:
         """What `--min-count` and `--method paper` mean when no covariates are named.
 
         Of the default catalogue, or a default prior's, that is the paper's 24. A user's own
-        catalogue is meant whole.
+        catalogue is meant whole, and one with `essential` covariates means those. Only a doubt
+        about one of these stops an import.
         """
+        if self._essential:
+            return self.subset(self._essential)
         if not {*PAPER_COVARIATES, *ADDED_COVARIATES} <= set(self.names):
             return self
         later = {*ADDED_COVARIATES, "GCS", "FiO2"}

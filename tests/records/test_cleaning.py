@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from medgp.errors import MedGPError
+from medgp.records import Catalogue, default_catalogue
 
 
 @pytest.mark.parametrize(
@@ -270,3 +271,14 @@ def test_a_later_version_withdraws_a_result_or_replaces_an_extreme(load):
     )
     assert [row[1::2] for row in rows] == [(2, 99), (3, 80)]
     assert [each.time for each in cohort["stays"].extremes] == [4]
+
+
+def test_only_an_essential_covariate_is_counted_or_stops_an_import(load):
+    text = "id,time,INR,Cr,Urea,ALT\na,1,1.1,80,5,\na,2,1.2,90,6,\nb,1,1,,,\n"
+    catalogue = Catalogue(default_catalogue(), essential=["INR"])
+    rows, cohort = load(text, catalogue=catalogue)
+    assert {row[2] for row in rows} == {"INR"}
+    assert "--unit Creatinine=µmol/L" in cohort.account.summary()
+    assert list(cohort.select(min_count=2)) == ["a"]
+    rows, cohort = load('time,HR,ALT\n1,80,"1,250"\n')
+    assert len(rows) == 1 and "--decimal" in cohort.account.summary()

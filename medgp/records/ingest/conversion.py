@@ -49,7 +49,7 @@ def convert_units(rows: Rows, intake: Intake, given: Mapping[str, str]) -> list[
             rows["conversion"][index] = conversions.numbers([description])[0]
 
     def refuse(index: Index, reason: str, stop: bool = False) -> None:
-        if stop and not intake.never_stops:
+        if stop and not intake.never_stops and intake.essential[rows["covariate"][index[0]]]:
             raise rows.error(_mask(rows, index), reason)
         rows["refusal"][index] = refusals.numbers([reason])[0]
 
@@ -204,13 +204,13 @@ def _doubts(
             f"Say which with --unit {name}={unit} or --unit {name}={covariate.unit}"
         )
 
-    # A file is not refused for a test that is no part of the paper's set, only for the rest.
-    added = name in ADDED_COVARIATES
-    if intake.never_stops or ((values > 0).sum() > 1 and not (added and intake.canonical)):
+    # Low magnesium looks like mmol/L, but a table that MedGP wrote must read back whole.
+    ours = intake.canonical and name in ADDED_COVARIATES
+    if intake.never_stops or ((values > 0).sum() > 1 and not ours):
         groups = stay * intake.never_stops
         for group, median in _medians(rows, index, covariate, groups).dropna().items():
             if unit := _likely_unit(median, covariate):
-                yield index[groups == group], reason(unit), not added
+                yield index[groups == group], reason(unit), True
                 odd &= groups != group
     if not odd.any():
         return

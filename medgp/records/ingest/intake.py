@@ -35,6 +35,8 @@ class Intake:
     """The state of one import.
 
     Attributes:
+        essential: by covariate, whether a doubt about its values stops the import. Otherwise
+            they are dropped, with the same advice.
         admitted: by stay, the instant from which its timestamps count.
         simulated: for the tables read so far, whether they say that they are.
         units_known: the format fixes the units, so values without one need no check.
@@ -51,6 +53,7 @@ class Intake:
         self, catalogue: Catalogue, options: ReadOptions, own_names: Mapping[str, str]
     ) -> None:
         self.catalogue = catalogue
+        self.essential = np.isin(catalogue.names, catalogue.for_paper().names)
         self.options = options
         self.account = Account()
         self.labels = Labels(catalogue, own_names)

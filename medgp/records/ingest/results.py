@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from medgp.errors import MedGPError
 from medgp.records.account import Account
 from medgp.records.catalogue import Covariate
 from medgp.records.catalogue_file import default_catalogue
@@ -53,12 +52,8 @@ def parse_results(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> tuple[R
         rows.keep(np.flatnonzero(~outside))
     _add_pressures(rows, intake)
     _parse(rows, intake, decimal_in_doubt)
-    try:
-        if len(others):
-            _parse(others, intake, decimal_in_doubt)
-    except MedGPError:  # What is only for display must not stop an import.
-        others.keep(np.empty(0, np.intp))
-        intake.account.note("Tests outside the catalogue need --decimal, and were left out.")
+    if len(others):
+        _parse(others, intake, decimal_in_doubt)
     return rows, others
 
 
@@ -117,6 +112,11 @@ def _holds(intake: Intake, test: Callable[[Covariate], bool]) -> NDArray[np.bool
     return passes[[label.covariate for label in intake.labels.found]]
 
 
+def _essential(rows: Rows, intake: Intake) -> NDArray[np.bool_]:
+    covariates = np.array([label.covariate for label in intake.labels.found], np.intp)
+    return np.append(intake.essential, False)[covariates][rows["label"]]
+
+
 def _pairs(intake: Intake) -> NDArray[np.bool_]:
     found = intake.labels.found
     return np.array([each.covariate >= 0 and each.key in _PRESSURE_PAIRS for each in found], bool)
@@ -138,7 +138,7 @@ def _parse(rows: Rows, intake: Intake, decimal_in_doubt: bool) -> None:
     _parse_values(rows, intake, decimal, decimal_in_doubt)
     for key in ("low", "high"):
         if key in rows and rows[key].null_count < len(rows):
-            bounds = parse_numbers(rows, key, decimal)
+            bounds = parse_numbers(rows, key, decimal, stops=_essential(rows, intake))
             rows[f"reference_{key}"] = bounds.number[bounds.codes]
 
 
@@ -160,7 +160,7 @@ def _parse_values(rows: Rows, intake: Intake, decimal: str | None, in_doubt: boo
         stripped = (text.strip() for text in texts)
         return intake.units.numbers("" if text.lower() in _NO_UNIT else text for text in stripped)
 
-    parsed = parse_numbers(rows, "value", decimal, in_doubt)
+    parsed = parse_numbers(rows, "value", decimal, in_doubt, _essential(rows, intake))
     rows["number"], rows["kind"] = parsed.number[parsed.codes], parsed.kind[parsed.codes]
     rows["censored"] = parsed.censored[parsed.codes]
     if "comparator" in rows:
@@ -183,6 +183,10 @@ def _parse_values(rows: Rows, intake: Intake, decimal: str | None, in_doubt: boo
         unit = np.where(inline, inline, unit)
     rows["unit_number"] = unit
 
+    unclear = "a separator may mark decimals or thousands; say which with --decimal"
+    if (rows["kind"] == Kind.AMBIGUOUS).any() and rows.account is not intake.account:
+        intake.account.note(f"Some values of other tests were left out: {unclear}.")
+    rows.drop(rows["kind"] == Kind.AMBIGUOUS, unclear, "value")
     rows.drop(rows["kind"] == Kind.MISSING, "value is missing", "value")
     if (remarked := rows["kind"] == Kind.REMARKED).any():
         # Unknown words could be an unknown unit, unless the unit is stated or there is only one.

@@ -20,7 +20,7 @@ from medgp.records.parsing.vocabulary import (
     names_other_fluid,
     standing_of,
 )
-from medgp.records.tables import Rows, as_text, encoded
+from medgp.records.tables import Mask, Rows, as_text, encoded
 
 
 class Kind(enum.IntEnum):
@@ -29,6 +29,7 @@ class Kind(enum.IntEnum):
     TEXT = 2
     PAIR = 3  # 120/80
     REMARKED = 4  # A number, then words that may be a remark or an unknown unit.
+    AMBIGUOUS = 5  # 1,250
 
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "-", "--", ".", "?", "#n/a"}
@@ -89,8 +90,13 @@ def best_result(number: pa.Array, text: pa.Array) -> pa.Array:
     return pc.if_else(is_censored(text), text, pc.coalesce(number, text))
 
 
-def parse_numbers(rows: Rows, key: str, decimal: str | None, in_doubt: bool = False) -> Numbers:
-    """Parse a column. With `in_doubt`, even 1.250 needs evidence of which mark is decimal."""
+def parse_numbers(
+    rows: Rows, key: str, decimal: str | None, in_doubt: bool = False, stops: Mask | bool = True
+) -> Numbers:
+    """Parse a column. With `in_doubt`, even 1.250 needs evidence of which mark is decimal.
+
+    An ambiguous number is an error in the rows of `stops`.
+    """
     if pa.types.is_float64(rows[key].type):
         number = rows[key].to_numpy(zero_copy_only=False)
         kind = np.select([np.isnan(number), np.isinf(number)], [Kind.MISSING, Kind.TEXT])
@@ -112,13 +118,18 @@ def parse_numbers(rows: Rows, key: str, decimal: str | None, in_doubt: bool = Fa
         try:
             parsed.kind[i], number[i], parsed.censored[i], unit = _parse(text, mark, in_doubt)
         except _Ambiguous:
-            raise rows.error(
-                codes == i,
-                "a separator before three digits, as in 1,250, may mark decimals or thousands; "
-                "say which with --decimal point or --decimal comma",
-            ) from None
+            parsed.kind[i], unit = Kind.AMBIGUOUS, ""
         if unit:
             parsed.units[i] = unit
+    if (
+        Kind.AMBIGUOUS in parsed.kind
+        and (where := (parsed.kind == Kind.AMBIGUOUS)[codes] & stops).any()
+    ):
+        raise rows.error(
+            where,
+            "a separator before three digits, as in 1,250, may mark decimals or thousands; "
+            "say which with --decimal point or --decimal comma",
+        )
     return parsed
 
 

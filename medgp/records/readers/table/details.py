@@ -153,7 +153,8 @@ def read_treatments(rows: Rows, heading: str, intake: Intake, decimal_in_doubt: 
             intake.account.note(
                 f"Treatments whose amount is not a number, kept without: {unread:,}."
             )
-        doses["unit"] = pd.Series(parsed.codes).map(parsed.units).fillna(doses["unit"])
+        inline = np.array([parsed.units.get(code, "") for code in parsed.codes.tolist()], object)
+        doses["unit"] = np.where(inline == "", doses["unit"], inline)
     if "end" in rows:
         ends = Rows(rows.account, rows.files, {k: rows[k] for k in ("file", "row", "stay")})
         ends["time"] = rows["end"]
