@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from medgp.bedside.outcomes import HYPOTENSION, KIDNEY, NEWS2, Outcome
 from medgp.bedside.scores import Latest
 from medgp.monitor import Monitor
 
-WATCH_CHANCE, NOTED_CHANCE = 0.3, 0.2
+# A chance is mentioned from NOTED_CHANCE. That much calls for Watch in a sick patient, and for a
+# lab that is heading for its limit. Vital signs pass a limit briefly so often that they need more.
+WATCH_CHANCE, NOTED_CHANCE = 0.8, 0.25
 GRADES = 100
 
 
@@ -56,7 +59,7 @@ class Outlook(NamedTuple):
 
 def look_ahead(sheet: Flowsheet, monitor: Monitor, at: float, horizon: float) -> Outlook:
     latest = sheet.latest(at)
-    withheld = crossings.withheld(monitor, latest, sheet.record.admission, at)
+    withheld = crossings.withheld(monitor, sheet, at)
     # With no recent value to go on, the chance is only that of any patient, and says nothing.
     recent = {
         name: reading
@@ -68,7 +71,7 @@ def look_ahead(sheet: Flowsheet, monitor: Monitor, at: float, horizon: float) ->
         crossings.chances(monitor, recent, sheet.scales, at, horizon),
         {each.event: each.probability for each in events if each.probability is not None},
         withheld,
-        monitor.suspect(at=at),
+        crossings.suspect(monitor, latest, at),
     )
 
 
@@ -92,46 +95,46 @@ def _key(name: str, side: int) -> str:
     return f"{name} {'high' if side > 0 else 'low'}"
 
 
-def _likely(key: str, probability: float, enough: float, covariate: str, reason: str) -> Concern:
-    level = Level.WATCH if probability >= enough else Level.QUIET
+def _likely(key: str, probability: float, serious: bool, covariate: str, reason: str) -> Concern:
+    level = Level.WATCH if serious or probability >= WATCH_CHANCE else Level.QUIET
     return Concern(key, level, int(4 * probability), covariate, reason)
 
 
-def limits(latest: Latest, ahead: Outlook, horizon: float, enough: float) -> Iterator[Concern]:
-    """Critical values, and chances of one. A chance of `enough` calls for Watch."""
+def limits(latest: Latest, ahead: Outlook, horizon: float, sick: bool) -> Iterator[Concern]:
+    """Critical values, and chances of one. `sick` says whether the patient has many points."""
     noted = {name: pair for name, pair in ahead.chances.items() if max(pair) >= NOTED_CHANCE}
     for risk in crossings.risks(latest, noted, {}, horizon):
         reading, name = risk.reading, risk.reading.covariate.name
         key = _key(name, risk.side)
         if risk.beyond:
-            repeat = " (a lone value: repeat it)" if ahead.suspect.get(name) == reading.time else ""
+            repeat = " (unexpected: repeat it)" if ahead.suspect.get(name) == reading.time else ""
             grade = min(int(4 * reading.excess + 1e-9), GRADES - 1)
             yield Concern(key, Level.CRITICAL, grade, name, f"{risk}{repeat}")
         elif risk.probability is not None and risk.probability >= NOTED_CHANCE:
-            yield _likely(key, risk.probability, enough, name, str(risk))
+            serious = sick or (risk.approaching and name not in scores.VITALS)
+            yield _likely(key, risk.probability, serious, name, str(risk))
 
 
-def events(latest: Latest, ahead: Outlook, horizon: float, enough: float) -> Iterator[Concern]:
+def events(latest: Latest, ahead: Outlook, horizon: float, sick: bool) -> Iterator[Concern]:
     """NEWS2 ≥ 7, kidney injury and a sustained low MAP: present, or with a chance."""
     for outcome in outcomes.measured_outcomes(latest):
         if outcome.present:
-            yield _present(outcome, latest)
+            yield _present(outcome, latest, sick)
         elif (probability := ahead.outcomes.get(outcome.event, 0)) >= NOTED_CHANCE:
             event = outcome.event if outcome.event == NEWS2 else wording.lower(outcome.event)
             chance = f"{wording.chance(probability)} chance of {event} within {horizon:g} h"
             reason = f"{outcome.note}: {chance}"
-            yield _likely(outcome.event, probability, enough, outcome.covariate, reason)
+            yield _likely(outcome.event, probability, sick, outcome.covariate, reason)
 
 
-def _present(outcome: Outcome, latest: Latest) -> Concern:
+def _present(outcome: Outcome, latest: Latest, sick: bool) -> Concern:
     level, grade = Level.WATCH, 0
     if outcome.event == NEWS2 and (news2 := scores.news2(latest)):
         grade = (news2.total - scores.NEWS2_EMERGENCY) // 2
     elif outcome.event == KIDNEY and (kidney := scores.kidney(latest)):
-        grade = kidney.stage or 0
-        reading = latest["Creatinine"]
-        if not (reading.current and reading.value > reading.values[-2]):
-            level = Level.QUIET
+        grade, reading = kidney.stage or 0, latest["Creatinine"]
+        worsening = reading.current and reading.value > reading.values[-2]
+        level = Level.WATCH if worsening and (sick or grade > 1) else Level.QUIET
     elif outcome.event == HYPOTENSION:
         grade = int(scores.LOW_MAP - latest["MAP"].value * latest["MAP"].standard) // 5
     # What has happened ranks above any chance of it.
@@ -139,12 +142,21 @@ def _present(outcome: Outcome, latest: Latest) -> Concern:
 
 
 def doubts(latest: Latest, ahead: Outlook) -> Iterator[Concern]:
-    """Abnormal values that the model doubts, and stays that it cannot forecast."""
-    for name, time in ahead.suspect.items():
-        reading = latest.get(name)
-        if reading and reading.time == time and reading.flag and reading.current:
-            reason = f"{reading.result}: a lone value far from its forecast, so repeat it"
-            yield Concern(_key(name, reading.flag), Level.WATCH, 4, name, reason)
-    unreliable = [why for why in ahead.withheld.values() if why != crossings.NOT_MODELLED]
-    if reason := ahead.failure or next(iter(unreliable), ""):
-        yield Concern("No forecast", Level.WATCH, 0, "", f"No forecast: {reason}")
+    """Abnormal values that the model doubts or cannot follow, and stays that it cannot forecast."""
+    unreliable = {n: why for n, why in ahead.withheld.items() if why != crossings.NOT_MODELLED}
+    counts = Counter(unreliable.values())
+    if shared := ahead.failure or next((why for why, count in counts.items() if count > 1), ""):
+        yield Concern("No forecast", Level.WATCH, 0, "", f"No forecast: {shared}")
+    wild = []
+    for name, reading in latest.items():
+        if abs(reading.flag) != 1 or not reading.current:
+            continue
+        if ahead.suspect.get(name) == reading.time:
+            wild.append(reading)
+        elif unreliable.get(name, shared) != shared and reading.limit is not None:
+            risk = crossings.Risk(reading, reading.flag, 0, withheld=unreliable[name])
+            yield Concern(_key(name, reading.flag), Level.WATCH, 4, name, str(risk))
+    if wild:
+        results = ", ".join(reading.result for reading in wild)
+        reason = f"Unexpected, so repeat to confirm: {results}"
+        yield Concern("Repeat", Level.QUIET, 4, wild[0].covariate.name, reason)

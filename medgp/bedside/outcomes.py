@@ -9,10 +9,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from medgp.bedside import scores, wording
 from medgp.bedside.crossings import NO_FORECAST
-from medgp.bedside.readings import Reading
 from medgp.bedside.scores import NEWS2_PARTS, Latest, usable
 from medgp.gp import Floats
 from medgp.monitor import Monitor
@@ -21,6 +21,7 @@ NEWS2, KIDNEY, HYPOTENSION = "NEWS2 ≥ 7", "Kidney injury", "Sustained MAP unde
 SAMPLES = 512
 MOST_HOURS = 72.0  # Further ahead than this, no measurement is supposed.
 _STEPWISE = ("FiO2", "GCS")  # Set by the team or moving in steps: held at the latest value.
+_FEWEST_PARTS = 4
 _CREATININE_HOURS = np.array([3, 6, 12, 24, 36, 48, 60, 72.0])
 _MOST_EDGES = max(len(part.edges) for part in NEWS2_PARTS.values())
 
@@ -71,80 +72,83 @@ def outcomes(
     monitor: Monitor, latest: Latest, withheld: dict[str, str], at: float, horizon: float
 ) -> list[Outcome]:
     """`measured_outcomes`, with a chance or a reason for each that is not present."""
-    found = []
-    for outcome in measured_outcomes(latest):
-        if outcome.present:
-            found.append(outcome)
-        elif reason := withheld.get(outcome.covariate):
-            found.append(outcome._replace(note=f"{outcome.note}; {reason}"))
-        else:
-            futures = _Futures(monitor, latest, withheld, at, min(horizon, MOST_HOURS))
-            event = {NEWS2: futures.news2, KIDNEY: futures.kidney, HYPOTENSION: futures.low_map}
-            chance = float(event[outcome.event]().any(axis=1).mean())
-            found.append(outcome._replace(probability=chance))
-    return found
+    found = measured_outcomes(latest)
+    reasons = {each.event: withheld.get(each.covariate, "") for each in found}
+    if (news2 := scores.news2(latest)) and len(news2.parts.keys() - _STEPWISE) < _FEWEST_PARTS:
+        reasons[NEWS2] = "too few of its parts are measured"  # 7 would look out of reach.
+    wanted = [each.event for each in found if not (each.present or reasons[each.event])]
+    futures = _Futures(monitor, latest, at, min(horizon, MOST_HOURS))
+    chances = futures.chances(wanted, withheld) if wanted else {}
+    return [
+        each._replace(probability=chances.get(each.event))
+        if each.present or each.event in chances
+        else each._replace(note=f"{each.note}; {reasons[each.event]}")
+        for each in found
+    ]
 
 
-class _Futures(NamedTuple):
-    """Each public method says, by sampled future and time, whether its event is present."""
+class _Futures:
+    """Sampled futures of the measurements on which the outcomes depend."""
 
-    monitor: Monitor
-    latest: Latest
-    withheld: dict[str, str]
-    at: float
-    horizon: float
+    def __init__(self, monitor: Monitor, latest: Latest, at: float, horizon: float) -> None:
+        self._monitor, self._latest, self._at, self._horizon = monitor, latest, at, horizon
+        self._times: dict[str, Floats] = {}
+        self._edges: dict[str, Floats] = {}
 
-    def news2(self) -> np.ndarray:
-        now = scores.news2(self.latest)
-        assert now is not None
-        names = [n for n in now.parts if n not in _STEPWISE and n not in self.withheld]
-        times = {name: self._paced(self.latest[name]) for name in names}
-        edges = {name: np.array(NEWS2_PARTS[name].edges) for name in names}
-        grades = self._grades(times, edges)
-        rounds = np.unique(np.concatenate(list(times.values())))
-        total = np.full((SAMPLES, len(rounds)), now.total - sum(now.parts[n] for n in names))
-        for name in names:  # A part keeps its points until it is next measured.
-            last = times[name].searchsorted(rounds, "right") - 1
-            total += np.array(NEWS2_PARTS[name].points)[grades[name]][:, last]
-        return total >= scores.NEWS2_EMERGENCY
+    def chances(self, events: list[str], withheld: dict[str, str]) -> dict[str, float]:
+        news2 = scores.news2(self._latest) if NEWS2 in events else None
+        parts = news2.parts if news2 else {}
+        moving = [name for name in parts if name not in _STEPWISE and name not in withheld]
+        for name in moving:
+            self._suppose(name, self._pace(name), NEWS2_PARTS[name].edges)
+        if HYPOTENSION in events:
+            self._suppose("MAP", self._pace("MAP"), [scores.LOW_MAP - scores.ROUNDING])
+        if KIDNEY in events:
+            reading = self._latest["Creatinine"]
+            past, hours = (reading.times, reading.values * reading.standard), _CREATININE_HOURS
+            least = [[scores.injury_threshold(*past, time)] for time in self._within(hours)]
+            self._suppose("Creatinine", hours, np.array(least) - scores.ROUNDING)
 
-    def kidney(self) -> np.ndarray:
-        reading = self.latest["Creatinine"]
-        times = self.at + self._within(_CREATININE_HOURS)
-        past = reading.times, reading.values * reading.standard
-        edges = np.array([scores.injury_threshold(*past, time) for time in times]) - scores.ROUNDING
-        grades = self._grades({"Creatinine": times}, {"Creatinine": edges[:, None]})
-        return grades["Creatinine"] > 0
+        grades, found = self._grades(), {}
+        if moving:
+            rounds = np.unique(np.concatenate([self._times[name] for name in moving]))
+            held = sum(points for name, points in parts.items() if name not in moving)
+            total = np.full((SAMPLES, len(rounds)), held)
+            for name in moving:  # A part keeps its points until it is next measured.
+                last = self._times[name].searchsorted(rounds, "right") - 1
+                total += np.array(NEWS2_PARTS[name].points)[grades[name][:, last]]
+            found[NEWS2] = (np.max(total, axis=1) >= scores.NEWS2_EMERGENCY).mean()
+        if KIDNEY in events:  # It is seldom drawn twice in a day: the likeliest one draw counts.
+            found[KIDNEY] = grades["Creatinine"].mean(axis=0).max()
+        if HYPOTENSION in events:  # Readings are an hour apart or more, so two in a row suffice.
+            low = grades["MAP"] == 0
+            now = np.full((SAMPLES, 1), scores.hypotensive_hours(self._latest) is not None)
+            found[HYPOTENSION] = (np.hstack([now, low[:, :-1]]) & low).any(axis=1).mean()
+        return {event: float(chance) for event, chance in found.items()}
 
-    def low_map(self) -> np.ndarray:
-        reading = self.latest["MAP"]
-        edge = np.array([scores.LOW_MAP - scores.ROUNDING])
-        low = self._grades({"MAP": self._paced(reading)}, {"MAP": edge})["MAP"] == 0
-        # Readings are an hour apart or more, so any two low ones in a row are sustained.
-        now = np.full((SAMPLES, 1), scores.hypotensive_hours(self.latest) is not None)
-        return np.hstack([now, low[:, :-1]]) & low
-
-    def _paced(self, reading: Reading) -> Floats:
+    def _pace(self, name: str) -> Floats:
         """In an hour, and then at the recent pace: whole hours, from one to four apart."""
-        gaps = sorted(np.diff(reading.times[-6:]).tolist()) or [4]
-        gap = min(max(round(gaps[len(gaps) // 2]), 1), 4)
-        return self.at + self._within(np.arange(1.0, MOST_HOURS + 1, gap))
+        gaps = sorted(np.diff(self._latest[name].times[-6:]).tolist()) or [4]
+        return np.arange(1.0, MOST_HOURS + 1, min(max(round(gaps[len(gaps) // 2]), 1), 4))
 
     def _within(self, hours: Floats) -> Floats:
-        return (
-            hours[hours <= self.horizon] if hours[0] <= self.horizon else np.array([self.horizon])
-        )
+        count = max(int(hours.searchsorted(self._horizon, "right")), 1)
+        return self._at + np.minimum(hours[:count], self._horizon)
 
-    def _grades(self, times: dict[str, Floats], edges: dict[str, Floats]) -> dict[str, np.ndarray]:
+    def _suppose(self, name: str, hours: Floats, edges: ArrayLike) -> None:
+        """Measurements so many hours ahead, to be compared with `edges` in the scores' unit."""
+        self._times[name] = self._within(hours)
+        self._edges[name] = np.array(edges) / scores.standard(self._monitor.prior.catalogue[name])
+
+    def _grades(self) -> dict[str, np.ndarray]:
         """By covariate, (SAMPLES, times): how many of its edges each sampled value exceeds."""
-        names = np.repeat(list(times), [len(each) for each in times.values()])
+        names = np.repeat(list(self._times), [len(each) for each in self._times.values()])
         limits = np.full((len(names), _MOST_EDGES), np.inf)
-        for name, own in edges.items():
-            factor = scores.standard(self.monitor.prior.catalogue[name])
-            limits[names == name, : own.shape[-1]] = own / factor
-        when = np.concatenate(list(times.values()))
-        order = np.argsort(when, kind="stable")
-        grades = self.monitor.sample_grades(
-            when[order], names[order].tolist(), limits[order], SAMPLES, at=self.at
+        for name, edges in self._edges.items():
+            limits[names == name, : edges.shape[-1]] = edges
+        times = np.concatenate(list(self._times.values()))
+        order = np.argsort(times, kind="stable")
+        grades = self._monitor.sample_grades(
+            times[order], names[order].tolist(), limits[order], SAMPLES, at=self._at
         )
-        return {name: grades[:, names[order] == name] for name in times}
+        return {name: grades[:, names[order] == name] for name in self._times}

@@ -104,6 +104,14 @@ class Reading:
         return f"{wording.title(self.covariate)} {wording.with_unit(self.covariate, self.text)}"
 
     @property
+    def change(self) -> str:
+        """Such as ", up from 5.1"; "" if there is no earlier value, or it reads the same."""
+        before = wording.exact(self.covariate, float(self.values[-2:][0]))
+        if before == wording.exact(self.covariate, self.value):
+            return ""
+        return f", {'up' if self.value > self.values[-2] else 'down'} from {before}"
+
+    @property
     def trend(self) -> str:
         """Either "rising", "falling" or "", against the hours before or else the value before."""
         if len(self.values) < 2:
@@ -127,10 +135,15 @@ class Reading:
         return max(low - self.value, self.value - high, 0.0) / self._width()
 
     @property
+    def limit(self) -> float | None:
+        """The critical limit on the side on which the value is abnormal, if there is one."""
+        return self.covariate.critical[self.flag > 0] if self.flag else None
+
+    @property
     def excess(self) -> float:
         """How far beyond its critical limit, over that limit's own distance from normal."""
         high = self.flag > 0
-        if not self.critical or (limit := self.covariate.critical[high]) is None:
+        if not self.critical or (limit := self.limit) is None:
             return 0.0
         gap = abs(limit - self.covariate.reference[high]) if self.covariate.reference else math.inf
         return abs(self.value - limit) / ((gap if gap < math.inf else abs(limit)) or 1)

@@ -139,30 +139,32 @@ class Review:
         return low, high
 
     def overview(self, at: float, count: int = 8) -> list[str]:
-        """The charts to show at a moment, by group. No concern and no trial is left out."""
+        """The charts to show at a moment, by group. Vitals, concerns and trials are always in."""
         latest = self.latest(at)
         chosen = {name for name, reading in latest.items() if reading.critical}
         chosen |= {trial.name for trial in self.trials if trial.time <= at}
         chosen |= {each.covariate for each in outcomes.measured_outcomes(latest) if each.present}
+        chosen |= {name for name in triage.VITALS[:4] if name in latest and latest[name].current}
         rest = [name for name in triage.by_interest(latest) if name not in chosen]
         chosen.update(rest[: max(count - len(chosen), 0)])
         groups = [covariate.group for covariate in self.catalogue]
         names = [name for name in latest if name in chosen]
         return sorted(names, key=lambda name: groups.index(self.catalogue[name].group))
 
-    def assess(self, at: float, horizon: float, forecast: bool = True) -> triage.Assessment:
+    def assess(
+        self, at: float, horizon: float, forecast: bool = True, live: bool = False
+    ) -> triage.Assessment:
         outlook = look_ahead(self._sheet, self.monitor, at, horizon) if forecast else None
-        return triage.assess(self._sheet, at, horizon, outlook)
+        return triage.assess(self._sheet, at, horizon, outlook, live=live)
 
     def withheld(self, at: float) -> dict[str, str]:
         """For each covariate with no forecast worth showing, the reason as a clause."""
-        names = dict.fromkeys([*self.modelled, *self.latest(at)])
-        return crossings.withheld(self.monitor, names, self.record.admission, at)
+        return crossings.withheld(self.monitor, self._sheet, at)
 
     def repeats(self, at: float) -> list[Reading]:
         """The latest values that are lone and wild, which no later one has settled."""
-        suspect = self.monitor.suspect(at=at)
-        return [r for name, r in self.latest(at).items() if suspect.get(name) == r.time]
+        latest = self.latest(at)
+        return [latest[name] for name in crossings.suspect(self.monitor, latest, at)]
 
     def risks(self, at: float, horizon: float) -> list[crossings.Risk]:
         latest, withheld = self.latest(at), self.withheld(at)
@@ -185,7 +187,7 @@ class Review:
         """Each modelled covariate's estimate as it stood at each time; NaN where it is withheld."""
         tracks = self._split(self.monitor.track(times, [n for n in names if n in self.modelled]))
         for index, at in enumerate(np.ravel(times).tolist()):
-            for name in crossings.withheld(self.monitor, tracks, self.record.admission, at):
+            for name in tracks.keys() & self.withheld(at):
                 for column in tracks[name][1:]:
                     column[index] = np.nan
         return tracks

@@ -39,6 +39,8 @@ NEWS2_PARTS = {
     "Temp": Part("temperature", (35, 36, 38, 39), (3, 1, 0, 1, 2)),
 }
 NEWS2_EMERGENCY = 7
+VITALS = (*NEWS2_PARTS, "MAP", "DBP")
+_SYSTEMS, _TOGETHER_HOURS = (("HR",), ("SBP", "MAP"), ("RR", "SpO2")), 4.0
 LOW_MAP, SUSTAINED_HOURS = 65, 1.0
 KIDNEY_RISE, KIDNEY_RISE_HOURS, KIDNEY_BASELINE_HOURS = 0.3, 48.0, 168.0
 KIDNEY_RATIOS, KIDNEY_FAILURE = (1.5, 2.0, 3.0), 4.0
@@ -101,7 +103,7 @@ class Kidney(NamedTuple):
     def __str__(self) -> str:
         if self.stage is None:
             return "KDIGO not staged: no earlier creatinine"
-        return f"KDIGO stage {self.stage}" if self.stage else "No kidney injury by creatinine"
+        return f"KDIGO stage {self.stage}{'' if self.stage else ' (no recent rise)'}"
 
 
 def kidney(latest: Latest) -> Kidney | None:
@@ -142,3 +144,12 @@ def hypotensive_hours(latest: Latest) -> float | None:
         return None
     (adequate,) = np.nonzero(reading.values * reading.standard >= LOW_MAP)
     return reading.time - float(reading.times[adequate[-1] + 1 if len(adequate) else 0])
+
+
+def failing_systems(latest: Latest) -> int:
+    """How many of pulse, pressure and breathing are critically low now. Two make a collapse."""
+
+    def failing(name: str) -> bool:
+        return name in latest and latest[name].flag == -2 and latest[name].age <= _TOGETHER_HOURS
+
+    return sum(any(map(failing, system)) for system in _SYSTEMS)

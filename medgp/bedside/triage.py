@@ -7,22 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from medgp.bedside import concerns, crossings, scores, urgency
-from medgp.bedside.concerns import NOTED_CHANCE, WATCH_CHANCE, Concern, Level, Outlook
+from medgp.bedside.concerns import Concern, Level, Outlook
 from medgp.bedside.flowsheet import Flowsheet
 from medgp.bedside.scores import Kidney, Latest, News2
 from medgp.bedside.wording import duration
 
-# A patient with so many points is sick enough that a smaller chance of an event calls for Watch.
-SICK_POINTS = 10.0
 FLAGGED_POINTS = 100  # More than a quiet stay can reach.
 LEVELS_LEGEND = (
     "Critical: a latest value is beyond a critical limit, however old. Watch: NEWS2 ≥ 7, a "
-    "sustained MAP under 65 or a worsening kidney injury; or one of these, or a critical value, is "
-    "likely within the horizon. Flagged stays come first, the sickest at the top."
+    "sustained MAP under 65 or a worsening kidney injury, or a real chance of one of these or of a "
+    "critical value within the horizon. Both come before Quiet, with the sickest patient first."
 )
+_ENDED = "Ended"
+MOST_FINDINGS, MOST_ABNORMAL = 4, 8
 SILENT_HOURS = (2.0, 12.0)
 # What a clinician looks at first when nothing stands out. Other catalogues go by their own order.
 VITALS = ("HR", "SBP", "RR", "SpO2", "Temp")
+# What kills soonest.
+QUICKEST = ("HR", "SBP", "MAP", "SpO2", "RR", "Potassium", "Glucose", "pH", "Lactate", "Hgb")
+_SAYS_THE_SAME = {"PT": "INR", "Hct": "Hgb"}
 ROUTINE = ("Creatinine", "Potassium", "Hgb", "WBC", "Sodium", "Platelet")
 
 
@@ -34,7 +37,8 @@ class Assessment:
         concerns: worst first.
         points: by finding, what it adds to the score.
         chances: of each of the three outcomes that has one.
-        forecast: false while the model has not seen the latest values.
+        forecast: false while the stay is judged on its measured values alone.
+        foreseen: whether every recent value with a critical limit has a forecast.
         silent: the hours since the last result, if that is long for this bed.
     """
 
@@ -47,6 +51,7 @@ class Assessment:
     kidney: Kidney | None
     chances: dict[str, float]
     forecast: bool
+    foreseen: bool
     silent: float | None
 
     @property
@@ -60,15 +65,18 @@ class Assessment:
 
     @property
     def reasons(self) -> list[str]:
-        reasons = [concern.reason for concern in self.concerns]
+        ended_first = sorted(self.concerns, key=lambda concern: concern.key != _ENDED)
+        reasons = [concern.reason for concern in ended_first]
         if not self.latest:
             return reasons or ["No result yet"]
         if not reasons:
-            reasons.append("No critical value" + (", and none likely" if self.forecast else ""))
-        if sum(self.points.values()) >= SICK_POINTS and (marked := urgency.marked(self.points)):
-            reasons.append(f"Ranked up for {', '.join(marked)}")
-        named = {concern.covariate for concern in self.concerns}
+            reasons.append("No critical value" + (", and none likely" if self.foreseen else ""))
+        if urgency.is_sick(self.points) and (marked := urgency.marked(self.points)):
+            reasons.append(f"Ranked up for {', '.join(marked[:MOST_FINDINGS])}")
+        named = {concern.covariate for concern in self.concerns} - {""}
         if abnormal := [name for name in _abnormal(self.latest) if name not in named]:
+            if len(abnormal) > MOST_ABNORMAL + 1:
+                abnormal[MOST_ABNORMAL:] = [f"and {len(abnormal) - MOST_ABNORMAL} more"]
             reasons.append(f"{'Also abnormal' if named else 'Abnormal'}: {', '.join(abnormal)}")
         return reasons
 
@@ -83,7 +91,8 @@ def by_interest(latest: Latest) -> list[str]:
     """What is critical, the vitals, the most abnormal, the routine labs, and then the rest."""
     critical = [name for name, reading in latest.items() if reading.critical]
     # Only a covariate that can become critical is worth a chart merely for being abnormal.
-    serious = [n for n in _abnormal(latest) if latest[n].covariate.critical != (None, None)]
+    serious = [n for n in _abnormal(latest) if latest[n].limit is not None and latest[n].current]
+    serious = [name for name in serious if _SAYS_THE_SAME.get(name) not in latest]
     recent = [name for name, reading in latest.items() if not reading.stale]
     usual = [name for name in (*VITALS, *serious, *ROUTINE) if name in recent]
     return list(dict.fromkeys([*critical, *usual, *recent, *latest]))
@@ -108,21 +117,22 @@ def assess(
     """
     latest, ahead = sheet.latest(at), outlook or Outlook()
     points = urgency.points(latest)
-    enough = NOTED_CHANCE if sum(points.values()) >= SICK_POINTS else WATCH_CHANCE
-    found = [*concerns.limits(latest, ahead, horizon, enough)]
-    found += concerns.events(latest, ahead, horizon, enough)
+    sick = urgency.is_sick(points)
+    found = [*concerns.limits(latest, ahead, horizon, sick)]
+    found += concerns.events(latest, ahead, horizon, sick)
     ending = crossings.outcome_by(sheet.record.admission, at)
     silent = None if ending else _silence(sheet, at)
     if silent is not None:
         level, reason = Level.WATCH if live else Level.QUIET, f"No result for {duration(silent)}"
         found.append(Concern("Silent bed", level, min(int(silent / 12), 9), "", reason))
     if ending:
-        found.append(Concern("Ended", Level.QUIET, 9, "", f"The patient has {ending}"))
+        found.append(Concern(_ENDED, Level.QUIET, 9, "", f"The patient has {ending}"))
     else:
         found += concerns.doubts(latest, ahead)
     worst: dict[str, Concern] = {}
-    for concern in sorted(found, key=lambda concern: -concern.severity):
+    for concern in sorted(found, key=lambda concern: _precedence(concern, latest), reverse=True):
         worst.setdefault(concern.key, concern)
+    limited = [n for n, r in latest.items() if r.current and r.covariate.critical != (None, None)]
     return Assessment(
         sheet.record.patient_id,
         at,
@@ -133,8 +143,17 @@ def assess(
         scores.kidney(latest),
         ahead.outcomes,
         outlook is not None,
+        outlook is not None and all(name in ahead.chances for name in limited),
         silent,
     )
+
+
+def _precedence(concern: Concern, latest: Latest) -> tuple[int, int, int]:
+    """Critical values are named in the order of `QUICKEST`, with old ones after current ones."""
+    name, rank = concern.covariate, 0
+    if concern.level == Level.CRITICAL and latest[name].current:
+        rank = 1 + (len(QUICKEST) - QUICKEST.index(name) if name in QUICKEST else 0)
+    return concern.level, rank, concern.grade
 
 
 def _silence(sheet: Flowsheet, at: float) -> float | None:

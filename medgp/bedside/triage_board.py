@@ -37,6 +37,7 @@ class _Bed:
     live: bool
     outlook: Outlook | None
     assessment: Assessment
+    waiting: bool = True
 
 
 class TriageBoard:
@@ -88,7 +89,7 @@ class TriageBoard:
     @property
     def waiting(self) -> int:
         """How many stays have values that no forecast has seen yet."""
-        return sum(not bed.assessment.forecast for bed in self._beds.values())
+        return sum(bed.waiting for bed in self._beds.values())
 
     def work(self, patience: float, first: list[str] | None = None) -> None:
         """Forecast for a slice of time, `first` first, but wait at most `patience` seconds for it.
@@ -109,7 +110,9 @@ class TriageBoard:
 
     def judge(self, record: Record) -> Assessment:
         """One stay with its forecast, at once. The board keeps nothing of it."""
-        return self._renewed(self._bed(record, (), None), keep=False).assessment
+        sheet = Flowsheet(record, self.catalogue, self.display)
+        at = self._moment(sheet, None)
+        return assess(sheet, at, self.horizon, self._outlook(sheet, record, at, keep=False))
 
     def _bed(self, record: Record, errors: Errors, now: datetime | None) -> _Bed:
         old = self._beds.get(record.patient_id)
@@ -121,8 +124,10 @@ class TriageBoard:
         patience = 0 if at == record.admission.ended else REFRESH_HOURS
         if old and old.sheet is sheet and 0 <= at - old.assessment.at <= patience:
             return old
-        bed = self._judged(sheet, errors, live, old.outlook if old else None, at)
-        return replace(bed, assessment=replace(bed.assessment, forecast=_has_left(bed)))
+        outlook = old.outlook if old else None
+        stay = assess(sheet, at, self.horizon, outlook, live=live)
+        bed = _Bed(sheet, errors, live, outlook, stay)
+        return replace(bed, waiting=not _has_left(bed))
 
     def _moment(self, sheet: Flowsheet, now: datetime | None) -> float:
         admission, at = sheet.record.admission, sheet.end
@@ -135,42 +140,40 @@ class TriageBoard:
             at = float(drawn.max(initial=admission.ended))
         return at
 
-    def _judged(
-        self, sheet: Flowsheet, errors: Errors, live: bool, outlook: Outlook | None, at: float
-    ) -> _Bed:
-        return _Bed(
-            sheet, errors, live, outlook, assess(sheet, at, self.horizon, outlook, live=live)
-        )
-
     def _forecast_slice(self, queue: list[str]) -> None:
         deadline = time.monotonic() + SLICE_SECONDS
         for patient in queue:
             if time.monotonic() > deadline:
                 return
             bed = self._beds.get(patient)
-            if bed is None or bed.assessment.forecast:
+            if bed is None or not bed.waiting:
                 continue
-            renewed = self._renewed(bed, keep=bed.live or bed.outlook is not None)
+            sheet, at, keep = bed.sheet, bed.assessment.at, bed.live or bed.outlook is not None
+            outlook = self._outlook(sheet, without(sheet.record, bed.errors), at, keep)
+            stay = assess(sheet, at, self.horizon, outlook, live=bed.live)
             with self._lock:
                 if (current := self._beds.get(patient)) is bed:
-                    self._beds[patient] = renewed
+                    self._beds[patient] = replace(
+                        bed, outlook=outlook, assessment=stay, waiting=False
+                    )
                 elif current is not None:  # It changed meanwhile, and waits again.
-                    self._beds[patient] = replace(current, outlook=renewed.outlook)
+                    self._beds[patient] = replace(current, outlook=outlook)
 
-    def _renewed(self, bed: _Bed, keep: bool) -> _Bed:
-        record, at = without(bed.sheet.record, bed.errors), bed.assessment.at
+    def _outlook(self, sheet: Flowsheet, record: Record, at: float, keep: bool) -> Outlook:
         try:
-            if kept := self._monitors.pop(record.patient_id, None):
+            with self._lock:
+                kept = self._monitors.pop(record.patient_id, None)
+            if kept:
                 catch_up(monitor := kept[0], kept[1], record)
             else:
                 monitor = Monitor(self.prior, record)
-            outlook = look_ahead(bed.sheet, monitor, at, self.horizon)
-            if keep:
-                with self._lock:
-                    self._monitors[record.patient_id] = monitor, record
+            outlook = look_ahead(sheet, monitor, at, self.horizon)
         except MedGPError as error:  # One stay that cannot be forecast must not hide the rest.
-            outlook = Outlook(failure=str(error))
-        return self._judged(bed.sheet, bed.errors, bed.live, outlook, at)
+            return Outlook(failure=str(error))
+        if keep:
+            with self._lock:
+                self._monitors[record.patient_id] = monitor, record
+        return outlook
 
 
 def _same(old: Record, new: Record) -> bool:

@@ -16,7 +16,8 @@ from medgp.bedside.readings import Reading
 from medgp.bedside.scores import Latest
 
 SUSTAINED_HOURS = 6.0
-MARKED = 0.4
+MARKED = 0.4  # A finding is named from this extent.
+SICK_POINTS = 10.0  # About one intensive-care patient in five has so many.
 NEWS2, FULL_NEWS2 = "NEWS2", 10
 
 
@@ -48,7 +49,6 @@ FINDINGS = {
 WEIGHTS = {label: finding.weight for label, finding in FINDINGS.items()} | {NEWS2: 3.3}
 # These are set by judgement, since what needs action now is not what best predicts a death.
 CRITICAL_POINTS, MOST_EXCESS, COLLAPSE_POINTS = 3.0, 2.0, 30.0
-_VITAL_SYSTEMS = (("HR",), ("SBP", "MAP"), ("RR", "SpO2"))
 
 
 def extents(latest: Latest) -> dict[str, float]:
@@ -65,11 +65,14 @@ def extents(latest: Latest) -> dict[str, float]:
 def points(latest: Latest) -> dict[str, float]:
     """By finding, what it adds to a stay's score."""
     found = {label: WEIGHTS[label] * extent for label, extent in extents(latest).items()}
-    critical = {name: reading for name, reading in latest.items() if reading.critical}
-    found["critical value"] = max(map(_critical_points, critical.values()), default=0)
-    failing = sum(any(_failing(critical.get(n)) for n in system) for system in _VITAL_SYSTEMS)
-    found["collapse"] = COLLAPSE_POINTS * max(failing - 1, 0)
+    critical = [reading for reading in latest.values() if reading.critical]
+    found["critical value"] = max(map(_critical_points, critical), default=0)
+    found["collapse"] = COLLAPSE_POINTS * max(scores.failing_systems(latest) - 1, 0)
     return {label: amount for label, amount in found.items() if amount}
+
+
+def is_sick(points: dict[str, float]) -> bool:
+    return sum(points.get(label, 0) for label in WEIGHTS) >= SICK_POINTS
 
 
 def marked(points: dict[str, float]) -> list[str]:
@@ -82,11 +85,7 @@ def _critical_points(reading: Reading) -> float:
     """More for a value that is far beyond its limit, and half if it is old or not the first."""
     known = len(reading.flags) > 1 and reading.flags[-2] == reading.flag
     share = 0.5 if known or not reading.current else 1.0
-    return share * CRITICAL_POINTS * (1 + min(reading.excess, MOST_EXCESS))
-
-
-def _failing(reading: Reading | None) -> bool:
-    return reading is not None and reading.flag < 0 and reading.age <= SUSTAINED_HOURS
+    return share * CRITICAL_POINTS * min(reading.excess, MOST_EXCESS) ** 2
 
 
 def _level(latest: Latest, name: str) -> float | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from medgp.bedside import Level
+from medgp.records import Charted
 
 
 def test_asystole_is_critical_and_shown_as_charted(review_of, case):
@@ -54,3 +55,22 @@ def test_a_chance_never_falls_as_the_horizon_grows(review_of, case):
     chances = [review.monitor.risk("Potassium", above=6, horizon=hours) for hours in (3, 6, 12)]
     assert chances == sorted(chances)
     assert [risk.figure for risk in review.risks(48, 12)] == ["already beyond"]
+
+
+def test_a_slow_collapse_has_no_forecast_and_is_not_doubted(review_of, stay):
+    falling = {"SBP": np.linspace(100, 55, 30), "SpO2": np.linspace(95, 80, 30)}
+    vitals = {name: dict(enumerate(values.round())) for name, values in falling.items()}
+    review = review_of(
+        stay(**vitals, Lactate={20: 15}, HR={**dict.fromkeys(range(29), 90), 29: 30})
+    )
+    assert review.curves(["SBP", "HR"], 28, 12) == {}
+    assert "HR" not in [reading.covariate.name for reading in review.repeats(29)]
+    reasons = review.assess(29, 12).reasons
+    assert "Heart rate 30 bpm, down from 90: already beyond the critical limit of 40" in reasons[:3]
+    assert reasons[3].startswith("Lactate 15.0")
+
+
+def test_a_lone_extreme_is_critical_and_asks_for_a_repeat(review_of, stay):
+    review = review_of(stay(HR=[80, 82, 81], RR=[16, 17], extremes=[Charted(12, "RR", 0)]))
+    assert review.assess(12, 12).level == Level.CRITICAL
+    assert [reading.result for reading in review.repeats(12)] == ["Respiratory rate 0/min"]

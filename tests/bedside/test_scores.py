@@ -65,3 +65,9 @@ def test_an_outcome_that_is_present_has_no_chance(stay, review_of):
     (outcome,) = review_of(stay(Creatinine=[1.0, 1.4, 2.1])).outcomes(12, 12)
     assert (outcome.figure, outcome.probability) == ("already reached", None)
     assert outcome.note == "Creatinine 2.1 mg/dL, up from 1.0: KDIGO stage 2"
+
+
+def test_news2_has_no_chance_when_too_few_parts_could_reach_seven(stay, review_of):
+    (outcome,) = review_of(stay(SBP=[70, 64], HR=[100, 105])).outcomes(6, 12)
+    assert outcome.figure == "no forecast"
+    assert outcome.note.endswith("too few of its parts are measured")

@@ -42,7 +42,7 @@ def test_a_critical_value_counts_from_when_it_is_drawn_until_it_is_repeated(revi
 @pytest.mark.parametrize(
     ("rates", "words"),
     [
-        ([34, 38, 10], "Respiratory rate 10/min after 38"),
+        ([34, 38, 10], "Respiratory rate 10/min (recently 38)"),
         ([28, 28, 22], "Respiratory rate 22/min"),
         ([9, 9, 11], "Respiratory rate 11/min"),
         ([20, 22, 28], "Respiratory rate 28/min and rising"),
@@ -97,6 +97,7 @@ def test_only_a_changed_stay_is_judged_again(board, stay):
     finished(board)
     board.admit(stays(7.0))
     assert board.waiting == 1
+    assert all(each.forecast for each in board.ranked())  # The last one stands meanwhile.
     assert (board.ranked()[0].patient_id, board.ranked()[0].level) == ("b", Level.CRITICAL)
     board.admit(stays(7.0), errors={"b": {(6.0, "Potassium")}})
     assert {each.level for each in finished(board)} == {Level.QUIET}
