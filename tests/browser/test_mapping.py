@@ -6,8 +6,8 @@ from medgp import read
 
 EXPORT = """Dossier;Quand;Analyse;Résultat
 41;14/03/2024 08:00;Potassium;4,1
-41;14/03/2024 08:00;Sucre *à jeun*;5,5
-52;14/03/2024 09:00;Sucre *à jeun*;7,0
+41;14/03/2024 08:00;Sucre à jeun;5,5
+52;14/03/2024 09:00;Sucre à jeun;7,0
 """.encode()
 
 
@@ -24,7 +24,7 @@ def test_a_refused_upload_is_matched_and_its_mapping_saved(
         "Quand": "Time",
         "Analyse": "Test name",
         "Résultat": "Result",
-        "Sucre *à jeun*": "Glucose",
+        "Sucre à jeun": "Glucose",
         "Unit of Glucose": "mmol/L",
     }.items():
         choose(page, label, option)

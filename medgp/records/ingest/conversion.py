@@ -22,7 +22,7 @@ from medgp.records.parsing import (
 from medgp.records.tables import Mask, Pool, Rows, shortened
 
 # Urea is reported by the mass of the whole molecule, and BUN by that of its nitrogen.
-_WHOLE_UREA = {"urea", "3091-6"}
+_WHOLE_UREA = {"urea", "uree", "ureia", "ureum", "harnstoff", "3091-6"}
 _NITROGEN_IN_UREA = 28.014 / 60.056
 _TO_CELSIUS = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
 _SCALES = {"c": "°C", "f": "°F", "k": "K"}
