@@ -12,11 +12,11 @@ from __future__ import annotations
 import argparse
 import itertools
 import random
-import statistics
 import sys
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from datetime import UTC, datetime
 from functools import partial
@@ -31,17 +31,17 @@ import medgp
 from medgp.bedside import TriageBoard
 from medgp.feeds import LiveStays, open_store
 from medgp.feeds.store import item_of
-from medgp.records.readers.hl7v2 import Message, interpret
+from medgp.records.readers.hl7v2 import Result
 from medgp.records.readers.store import snapshot
 
-SENDERS = 4
+SENDERS = 10
 SHOWN_SECONDS, LEVEL, SAME_COST = 5.0, 1.10, 1.25
-HISTORY_BEDS, HISTORY_MESSAGES, ROUNDS = 20, 150, 9
-VITALS = {
-    "8867-4^Heart rate^LN": (78, 4, "/min"),
-    "9279-1^Respiratory rate^LN": (16, 1, "/min"),
-    "8480-6^Systolic pressure^LN": (120, 5, "mmHg"),
-}
+HISTORY_BEDS, HISTORY_MESSAGES, ROUNDS = 20, 150, 15
+VITALS = [
+    ("8867-4", "HR", 78, 4, "/min"),
+    ("9279-1", "RR", 16, 1, "/min"),
+    ("8480-6", "SBP", 120, 5, "mmHg"),
+]
 IS_SHOWN = r"""value => new RegExp(`Potassium\\D*${value}`).test(
     document.querySelector('[data-testid="stMain"]').textContent)"""
 
@@ -53,11 +53,12 @@ def message(bed: int, at: float, kind: str, *segments: str) -> str:
     return "\r".join([header + visit, *([f"OBR|1||||||{stamp}", *segments] if segments else [])])
 
 
+def readings() -> list[tuple[str, str, str, str]]:
+    return [(code, name, f"{random.gauss(*size):.0f}", unit) for code, name, *size, unit in VITALS]
+
+
 def vitals(bed: int, at: float) -> str:
-    values = (
-        f"OBX||NM|{test}||{random.gauss(mean, spread):.0f}|{unit}|||||R"
-        for test, (mean, spread, unit) in VITALS.items()
-    )
+    values = ("OBX||NM|{}^{}^LN||{}|{}|||||R".format(*reading) for reading in readings())
     return message(bed, at, "ORU^R01", *values)
 
 
@@ -131,15 +132,21 @@ def watch(
     return kept_up and slowest <= SHOWN_SECONDS and all(last <= LEVEL * second) and not faults
 
 
-def update_cost(path: Path, history: int) -> tuple[float, float]:
-    """CPU milliseconds a message, to show its values and to renew the stay's forecasts."""
-    prior, start = medgp.load_prior("default"), time.time() - (history + ROUNDS) * 60
-    live, costs = LiveStays("store", partial(medgp.read, growing=True)), []
-    board = TriageBoard(prior, prior.catalogue, 12)
+def update_costs(path: Path, history: int) -> Iterator[np.ndarray]:
+    """Each round's CPU milliseconds a message: to show its values, and to renew the forecasts."""
+    prior, start = medgp.load_prior("default"), round(time.time()) - (history + ROUNDS) * 60
+    live, board = (
+        LiveStays("store", partial(medgp.read, growing=True)),
+        TriageBoard(prior, prior.catalogue, 12),
+    )
     with closing(open_store(path)) as store:
         for minutes in [range(history), *([history + i] for i in range(ROUNDS))]:
-            texts = (vitals(b, start + 60 * m) for m in minutes for b in range(HISTORY_BEDS))
-            store.add((item_of(e) for t in texts for e in interpret(Message(t.encode()))), "HL7")
+            results = (
+                Result(f"H\tP{bed}", "", start + 60 * minute, name, value, unit, test=name)
+                for minute, bed in itertools.product(minutes, range(HISTORY_BEDS))
+                for _, name, value, unit in readings()
+            )
+            store.add(map(item_of, results), "HL7")
             times = [time.process_time()]
             with snapshot(path, "store") as view:
                 live.update(view)
@@ -147,8 +154,7 @@ def update_cost(path: Path, history: int) -> tuple[float, float]:
             times.append(time.process_time())
             while board.waiting:
                 board.work(10)
-            costs.append(np.diff([*times, time.process_time()]) * 1000 / HISTORY_BEDS)
-    return tuple(statistics.median(each) for each in zip(*costs[1:], strict=True))
+            yield np.diff([*times, time.process_time()]) * 1000 / HISTORY_BEDS
 
 
 def main() -> None:
@@ -160,7 +166,9 @@ def main() -> None:
     random.seed(0)
     with tempfile.TemporaryDirectory() as folder:
         sizes = (HISTORY_MESSAGES, 10 * HISTORY_MESSAGES)
-        short, long = costs = [update_cost(Path(folder, f"{size}.db"), size) for size in sizes]
+        # The two take turns, so that the machine's other work weighs on both alike.
+        turns = zip(*(update_costs(Path(folder, f"{n}.db"), n) for n in sizes), strict=True)
+        short, long = costs = np.median(list(turns)[1:], axis=0)
         for size, (shown, forecast) in zip(sizes, costs, strict=True):
             values = size * len(VITALS)
             print(f"After {values:,} values: {shown:.1f} ms to show, {forecast:.1f} ms to forecast")

@@ -15,11 +15,12 @@ from medgp.records.readers.store import settings
 HEARTBEAT_SECONDS = 2
 STOPPED_SECONDS = 20
 SILENT_SECONDS = 10 * 60
+RETIRED_SECONDS = 7 * 86400  # A channel stopped for this long, while another runs, is not missed.
 
 
 @dataclass(frozen=True)
 class Health:
-    """`channels` holds each one's name, last heartbeat, last new entry and problem."""
+    """A channel is a name, a last heartbeat (0 once stopped), a last new entry and a problem."""
 
     settings: Mapping[str, str]
     channels: list[tuple[str, float, float | None, str]]
@@ -40,15 +41,19 @@ class Health:
 
     def problem(self) -> str:
         """Why the ward may be out of date, or "". Each channel is judged alone."""
-        found = []
+        now, found = time.time(), []
+        running = any(now - alive <= STOPPED_SECONDS for _, alive, _, _ in self.channels)
         for name, alive, heard, problem in self.channels:
-            last = f"its last entry came {since(heard)} ago" if heard else "nothing has come"
-            if time.time() - alive > STOPPED_SECONDS:
-                found.append(f"The {name} feed is not running, or cannot write; {last}.")
+            if not alive:
+                if not running or now - (heard or 0) < RETIRED_SECONDS:
+                    found.append(f"The {name} feed is not running.")
+            elif now - alive > STOPPED_SECONDS:
+                found.append(f"The {name} feed is not running, or cannot write to its store.")
             elif problem:
                 found.append(f"The {name} feed is failing: {problem}.")
-            elif not heard or time.time() - heard > SILENT_SECONDS:
-                found.append(f"The {name} feed is silent: {last}.")
+            elif not heard or now - heard > SILENT_SECONDS:
+                span = f"for {since(heard)}" if heard else "yet"
+                found.append(f"The {name} feed is silent: nothing has come {span}.")
         return " ".join(found) if self.channels else "The feed is not running."
 
 

@@ -83,6 +83,9 @@ class Listener:
             entries = [] if refusal else interpret(message)
         except Refusal as found:
             refusal, entries = refusal or found, list(found.entries)
+        except Exception as error:  # The sender is owed an answer. The error's words may quote it.
+            cause = f"MedGP failed on it with {type(error).__name__}"
+            refusal = Refusal(cause, Condition.APPLICATION_INTERNAL_ERROR)
         if entries and (failure := await self._keep(entries)):
             refusal = Refusal(failure, Condition.APPLICATION_INTERNAL_ERROR)
         if refusal:

@@ -20,8 +20,8 @@ import numpy as np
 from medgp.records import Cohort, Record
 from medgp.records.readers.store import COLUMNS, Stored, settings, tag, take
 
-# Whether a value after a longer gap is a stray one can be judged only from the whole stay.
-LONGEST_GAP_SECONDS = 2 * 86400
+# Whether a value this far from the rest is a stray one can be judged only from the whole stay.
+_STRAY_SECONDS = 20 * 86400
 _SLACK_SECONDS = 0.0005  # Times are kept to the millisecond.
 _ARRAYS = ("time", "covariate", "value", "censored", "reference")
 
@@ -52,6 +52,9 @@ class LiveStays:
             self._groups |= dict.fromkeys(joined, joined)
         if anew or (last > self._last_entry and not self._update_changed(store)):
             self.cohort = self._cohort(store, _select(store, "1"))
+            self.cohort.account.note(
+                "These counts are not renewed; `medgp convert` gives the latest."
+            )
             self._stays = {}
             self._index(self.cohort.values())
         self.revision += anew or last > self._last_entry
@@ -94,18 +97,22 @@ class LiveStays:
             for record in self._old(group)
             for hour in (*record.time[:1], *record.time[-1:])
         }
-        if not ends or start < min(ends):
+        gaps = (np.diff(record.time).max(initial=0) * 3600 for record in self._old(group))
+        if not ends or start < min(ends) or max(gaps) > _STRAY_SECONDS:
             return []
         wide: list[Stored] = []
         timed: list[Stored] = []
         for name in group:
+            early = "wide = 0 AND drawn < ? LIMIT 1"
+            if list(_of(store, name, early, min(ends) - _STRAY_SECONDS)):
+                return []
             wide += _of(store, name, "wide = 1")
             timed += _of(store, name, "wide = 0 AND drawn >= ?", start - _SLACK_SECONDS)
             for end in ends:
                 span = end - _SLACK_SECONDS, min(end, start - 2 * _SLACK_SECONDS) + _SLACK_SECONDS
                 timed += _of(store, name, "wide = 0 AND drawn > ? AND drawn < ?", *span)
         revised = {row.key for row in wide if row.kind == "result"}
-        horizon = max(ends) + LONGEST_GAP_SECONDS
+        horizon = max(ends) + _STRAY_SECONDS
         if any(row.key in revised or (row.drawn or 0) > horizon for row in timed):
             return []
         return wide + timed

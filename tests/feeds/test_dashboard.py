@@ -48,7 +48,7 @@ def test_a_stopped_failing_or_silent_feed_says_so(source, store, wait, monkeypat
     assert "The HL7 feed is not running" in problem()
     assert source.status == "Last entry 3 h ago"
     monkeypatch.setattr(sys.modules["medgp.feeds.health"], "STOPPED_SECONDS", 1e9)
-    assert "The HL7 feed is silent: its last entry came 3 h ago." in problem()
+    assert "The HL7 feed is silent: nothing has come for 3 h." in problem()
     store.path.rename(store.path.with_name("moved.db"))
     assert "cannot be read" in problem()
     assert list(source.cohort()) == ["V1"]

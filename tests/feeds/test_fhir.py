@@ -155,6 +155,17 @@ def test_synthea_polled_from_medplum_gives_the_same_records(shared, medplum, sto
     assert not [name for name in names if name.encode() in held]
 
 
+def test_the_command_polls_and_listens_at_once(server, feeds, rows, tmp_path):
+    server.potassium(0)
+    polled = threading.Event()
+    server.script = lambda request: polled.set() if request.path == "/Condition" else None
+    feeds.start(tmp_path / "ward.db", "--fhir", server.url, "--since", "2024-01-01")
+    assert polled.wait(120)
+    assert feeds.stop() == 0
+    assert rows(tmp_path / "ward.db") == [("p1", 0, "Potassium", 4)]
+    assert server.asked[0].query["_lastUpdated"].startswith(("ge2024-01-01", "ge2023-12-31"))
+
+
 def test_it_follows_pages_and_resumes_where_it_stopped(server, poll):
     assert poll() == [0, 1, 2, 3, 4]
     assert {request.token for request in server.asked} == {"Bearer secret"}
@@ -198,6 +209,7 @@ def test_changes_are_followed_and_only_what_is_needed_is_kept(server, poll, stor
         lambda: server.potassium(3, 6.5, patient="p2"),
         lambda: server.put("Encounter", "e2", status="in-progress", **encounter),
         lambda: server.potassium(4, specimen={"reference": "Specimen/s1"}),
+        lambda: server.potassium(7, effectiveDateTime="01/02/2024"),
         lambda: server.potassium(6, valueQuantity=None, valueString="12 Toboso Road"),
     ):
         change()

@@ -29,11 +29,11 @@ def follow(live, path):
 
 
 def traffic(h, chance, count):
-    """Messages about a few people with clashing ids. Each is a list of its parts, then itself."""
+    """Messages about a few people with clashing ids. Each comes split by result, and then whole."""
     for i in range(count):
-        who = {"person": chance.choice(["7", "7", "7^^^B", "8"])}
-        visit, kind = chance.choice(["", "", "7", "V1"]), chance.random()
-        if kind < 0.2:
+        who = {"person": chance.choice(["7", "7", "7", "7", "7^^^B", "8"])}
+        visit = chance.choice(["", "", "", "", "7", "V1"])
+        if chance.random() < 0.15:
             event = chance.choice(["A01", "A02", "A03", "A13", "A40"])
             more = [f"MRG|{chance.choice('78')}"] * (event == "A40")
             yield [h.adt(event, chance.randrange(9), *more, visit=visit, pv1={3: i}, **who)]
@@ -45,7 +45,12 @@ def traffic(h, chance, count):
             h.obx(chance.randrange(3), "TNT^Troponin^L", "ng/L", status),
         ]
         results = chance.sample(results, chance.randint(1, 3))
-        about = {"visit": visit, "order": chance.choice(["", "O1", f"N{i}"]), "sent": 20 + i, **who}
+        about = {
+            "visit": visit,
+            "order": chance.choice(["", "O1", f"N{i}", f"N{i}"]),
+            "sent": 20 + i,
+            **who,
+        }
         hour = chance.choice([i // 2, i // 2, chance.randrange(9)])
         yield [h.oru(hour, *each, **about) for each in (*([one] for one in results), results)]
 
@@ -117,6 +122,7 @@ def test_damaged_messages_are_answered_and_leave_the_store_readable(h, store, se
 
     answers = send(store, map(damaged, chance.choices(seeds, k=400)))
     assert {answer[0] for answer in answers} == {"AA", "AE", "AR"}
+    assert not [answer for answer in answers if "MedGP failed" in answer[-1]]
     assert len(read(store.path)) >= 3
 
 

@@ -58,8 +58,8 @@ def read(source: SourceFiles, intake: Intake) -> None:
 
 def prepare(intake: Intake, zone: str) -> None:
     """Messages come one by one, so no value may stop the reading or decide how another is read."""
-    decimal = intake.options.decimal or "point"
-    intake.options = intake.clock.options = replace(intake.options, timezone=zone, decimal=decimal)
+    fixed = replace(intake.options, timezone=zone, date_order="ymd")
+    intake.options = intake.clock.options = replace(fixed, decimal=fixed.decimal or "point")
     intake.never_stops = intake.keeps_others = True
 
 
