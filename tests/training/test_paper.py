@@ -186,6 +186,15 @@ def test_a_covariate_that_no_stay_has_is_left_out(fitted, workers):
     assert_allclose(prior.transform.centre, stay(0).value.reshape(-1, 2).mean(axis=0))
 
 
+def test_the_default_catalogue_means_the_papers_covariates(fitted, workers):
+    lactate = Record("b", ("Lactate",), [0, 1], [0, 0], [1.0, 2.0])
+    stays = Cohort.from_records([stay(0), lactate], default_catalogue())
+    prior = train_paper(stays, **SMALL, workers=workers)
+    assert (prior.catalogue, len(fitted)) == (CATALOGUE, 1)
+    chosen = train_paper(stays.select(covariates=["PT", "Lactate"]), **SMALL, workers=workers)
+    assert chosen.catalogue.names == ("PT", "Lactate")
+
+
 def test_the_cap_cuts_the_most_frequent_covariates_first():
     covariate = np.array([0, 0, 1, 0, 0, 2, 0, 1, 0])
     assert np.flatnonzero(earliest(covariate, 6)).tolist() == [0, 1, 2, 3, 5, 7]
@@ -193,8 +202,8 @@ def test_the_cap_cuts_the_most_frequent_covariates_first():
     assert earliest(covariate, 9).all()
 
 
-def test_every_default_covariate_has_a_typical_scale():
-    assert set(TYPICAL) == {(entry.name, entry.unit) for entry in default_catalogue()}
+def test_each_of_the_papers_covariates_has_a_typical_scale():
+    assert set(TYPICAL) == {(entry.name, entry.unit) for entry in default_catalogue().for_paper()}
 
 
 def test_the_best_start_is_kept_and_then_improved(monkeypatch):

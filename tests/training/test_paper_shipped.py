@@ -4,14 +4,14 @@ import numpy as np
 
 from medgp.gp.online import impute_online
 from medgp.model.prior_file import load_prior
-from medgp.records import default_catalogue, read
+from medgp.records import PAPER_COVARIATES, read
 
 
 def test_it_has_the_papers_size():
     prior = load_prior("paper")
     settings = prior.provenance.settings
     assert [settings[name] for name in ("bases", "rank", "starts", "sparse")] == [5, 8, 1000, True]
-    assert prior.catalogue.names == default_catalogue().names
+    assert prior.catalogue.names == PAPER_COVARIATES
     assert len(prior.clusters) == prior.kernel.n_bases <= 5
 
 

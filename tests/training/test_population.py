@@ -74,6 +74,14 @@ def test_clusters_coverage_and_adding_within_a_patient():
     assert_allclose(kernel.noise_variance, [0.04, 0.09])
 
 
+def test_a_basis_that_ran_into_the_limit_on_periods_joins_no_cluster():
+    kernel, clusters = population_kernel([patient([60, 300], [24, 4], [[1, 0], [0, 1]])] * 5, 2)
+    assert_allclose(kernel.period_hours, [24])
+    assert [len(cluster.mu) for cluster in clusters] == [5]
+    only_such, _ = population_kernel([patient([300], [4], [[1, 1]])] * 2, 2)
+    assert not only_such.mu.any() and only_such.B.all()
+
+
 def test_a_patient_has_no_say_on_a_covariate_that_was_never_measured():
     measured = patient([60], [24], [[1, 0.5]])
     unmeasured = patient([60], [24], [[1, 0]], informative=(True, False))

@@ -45,7 +45,7 @@ def train_paper(
     progress: Callable[[int, int], None] | None = None,
     seed: int = 0,
 ) -> Prior:
-    """Train a prior by the paper's method.
+    """Train a prior by the paper's method. Of the default catalogue, it models the paper's 24.
 
     Args:
         bases: basis kernels for each stay (Q). The prior has as many as BIC finds, up to Q.
@@ -57,7 +57,7 @@ def train_paper(
         cache: the folder of per-stay fits. None is the user's cache; False keeps nothing.
         progress: called with the stays done and the total.
     """
-    cohorts = [cohorts] if isinstance(cohorts, Cohort) else list(cohorts)
+    cohorts = [for_paper(c) for c in ([cohorts] if isinstance(cohorts, Cohort) else cohorts)]
     records = [record for cohort in cohorts for record in cohort.values() if len(record)]
     if not records:
         raise MedGPError("there are no stays to train on; check the source and the selection")
@@ -79,6 +79,12 @@ def train_paper(
     }
     provenance = Provenance("paper", tuple(map(TrainingSource.of, cohorts)), details)
     return replace(prior_from_fits(fits, catalogue, seed), provenance=provenance)
+
+
+def for_paper(cohort: Cohort) -> Cohort:
+    """The cohort without the default catalogue's later covariates, unless they were chosen."""
+    paper = cohort.catalogue.for_paper()
+    return cohort if paper == cohort.catalogue else cohort.select(covariates=paper.names)
 
 
 def fit_stays(

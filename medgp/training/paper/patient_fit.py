@@ -22,7 +22,7 @@ ROUND_EVALUATIONS = (100,) * 5 + (30,) * 25
 RELATIVE_TOLERANCE = 0.005
 # Loose limits, which stop a constant series or a lone value from driving a parameter away.
 _NOISE_SD = (1e-2, 1e2)
-_PERIOD_HOURS = (4.0, 1e5)  # On hourly values, a period of one hour passes for a constant.
+PERIOD_HOURS = (4.0, 1e5)  # On hourly values, a period of one hour passes for a constant.
 _LENGTH_SCALE_HOURS = (1e-2, 1e4)
 _LAMBDA = (1e-8, 1e4)
 _LARGEST_WEIGHT = 1e3
@@ -134,7 +134,7 @@ class _Round:
         self.cuts = np.cumsum([D, Q, Q, Q * D])
         limits = [
             np.log(_NOISE_SD),
-            -np.log(_PERIOD_HOURS)[::-1],
+            -np.log(PERIOD_HOURS)[::-1],
             -np.log(2 * np.pi * np.array(_LENGTH_SCALE_HOURS))[::-1],
             np.log(_LAMBDA),
             np.array([-_LARGEST_WEIGHT, _LARGEST_WEIGHT]),

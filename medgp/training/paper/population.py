@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 
 from medgp.gp import Floats, Indices, Kernel, one_blas_thread
 from medgp.model import Cluster
+from medgp.training.paper.patient_fit import PERIOD_HOURS
 
 FEATURE_HOURS = np.arange(72.0)
 # The authors' 73rd feature, which sets kernels that complete a cycle apart from those that fade.
 PERIODIC_FEATURE = 10.0
 # The paper counts weights up to this size as zero.
 NEGLIGIBLE = 1e-3
+# A period within 1% of its lower limit was stopped there.
+_FASTEST_MU = 0.99 / PERIOD_HOURS[0]
 # What scikit-learn adds to each variance of a mixture; it cannot see a direction with less.
 _VARIANCE_FLOOR = 1e-6
 _BINS_PER_BANDWIDTH = 16
@@ -37,10 +40,14 @@ def population_kernel(
     kernels = [patient.kernel for patient in patients]
     informative = np.array([patient.informative for patient in patients])
     size = np.array([k.B.max(axis=(1, 2)) for k in kernels])
-    # The period and length scale of a basis that was shrunk away mean nothing.
-    active = (size > NEGLIGIBLE) | (size == size.max())
+    mu, v = np.array([k.mu for k in kernels]), np.array([k.v for k in kernels])
+    # The period means nothing in a basis that was shrunk away, or that ran into the limit. The
+    # second kind would gather into a cluster, and draw its sawtooth through every daily lab.
+    active = (size > NEGLIGIBLE) & (mu < _FASTEST_MU)
+    if not active.any():
+        active, mu = size == size.max(), np.where(mu < _FASTEST_MU, mu, 0.0)
     owner, basis = np.nonzero(active)
-    mu, v = np.array([k.mu for k in kernels])[active], np.array([k.v for k in kernels])[active]
+    mu, v = mu[active], v[active]
     features = np.array([kernel_features(k) for k in kernels])[active]
     labels = cluster_labels(features, kernels[0].n_bases, seed)
 
