@@ -1,0 +1,158 @@
+"""`medgp.Imputer`."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from medgp.errors import MedGPError
+from medgp.gp import one_blas_thread
+from medgp.imputation.filler import Filler
+from medgp.imputation.layout import Grid, Layout
+from medgp.model import Prior, load_prior
+
+
+class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fills the NaNs of vitals and labs, as a scikit-learn transformer. Measured values are kept.
+
+    `X` is an array (stays, steps, covariates), as in PyPOTS, or a DataFrame with a column for each
+    covariate. A DataFrame's stay and time are its columns `patient_id` and `time`, or else its
+    index; without them it is one stay, in order. Times are hours, durations or timestamps.
+
+    Args:
+        prior: a `Prior`, a shipped name or a file. It skips training, and needs the prior's names
+            and units. By default `fit` trains one, for any covariates in any units.
+        causal: fill each step from that step and earlier ones alone, not from the whole stay.
+        step: the hours between steps, where `X` has no times.
+        covariates: names for an array's last axis. By default they are those of `prior`.
+        random_state: the seed of training.
+
+    Attributes:
+        prior_: the prior in use; None if no covariate varies.
+
+    Example:
+        >>> imputer = medgp.Imputer().fit(X_train)
+        >>> filled, low, high = imputer.transform(X_test, return_bands=True)
+    """
+
+    def __init__(
+        self,
+        prior: Prior | str | os.PathLike[str] | None = None,
+        *,
+        causal: bool = False,
+        step: float = 1.0,
+        covariates: Sequence[str] | None = None,
+        random_state: int = 0,
+    ) -> None:
+        self.prior = prior
+        self.causal = causal
+        self.step = step
+        self.covariates = covariates
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: object = None) -> Imputer:
+        """Train on `X`, unless a prior was given. `y` is ignored.
+
+        Warns:
+            UserWarning: for a covariate that is never measured, or that the given prior lacks.
+        """
+        if not (isinstance(self.random_state, Integral) and self.random_state >= 0):
+            raise MedGPError(f"random_state must be a whole number, not {self.random_state!r}.")
+        layout, prior = self._layout(X), self.prior
+        if prior is not None and not isinstance(prior, Prior):
+            prior = load_prior(prior)
+        names, values = self._names_of(layout, prior), pd.DataFrame(layout.values)
+        if prior is None:
+            modelled, cause = values.count().to_numpy() > 0, "Never measured"
+        else:
+            modelled, cause = np.isin(names, prior.catalogue.names), "Not in the prior"
+            if not modelled.any():
+                known = ", ".join(prior.catalogue.names)
+                raise MedGPError(f"X has none of the prior's covariates, which are {known}.")
+        if not modelled.all():
+            warnings.warn(
+                f"{cause}: {', '.join(np.array(names)[~modelled])}. A gap there gets the stay's "
+                "last value, or else the median of the values given to fit, or else 0.",
+                stacklevel=2,
+            )
+        median, sd = values.median().fillna(0).to_numpy(), values.std(ddof=0).fillna(1).to_numpy()
+        filler = Filler(names, median, sd, np.flatnonzero(modelled), prior)
+        if prior is None and (values.max() > values.min()).any():
+            stays = [stay for _, stay in layout.stays()]
+            filler = filler.trained(stays, self.causal, int(self.random_state))
+        self._filler: Filler = filler
+        self.prior_, self.n_features_in_ = filler.prior, len(names)
+        vars(self).pop("feature_names_in_", None)
+        if layout.names:
+            self.feature_names_in_ = np.array(X.columns, dtype=object)
+            self.n_features_in_ = X.shape[1]
+        return self
+
+    def transform(self, X: Any, return_bands: bool = False) -> Any:
+        """`X` with every NaN filled, in the same form and units.
+
+        With `return_bands`, the result is `(filled, low, high)`: the 95% band for what would have
+        been measured. At a measured value, all three are that value.
+        """
+        if self.prior is not None and not hasattr(self, "prior_"):
+            return type(self)(**self.get_params()).fit(X).transform(X, return_bands)
+        check_is_fitted(self)
+        layout = self._layout(X)
+        columns = self._columns_of(layout)
+        if unused := self._filler.unused(layout.values[:, columns]):
+            counts = ", ".join(f"{count:,} of {name}" for name, count in unused.items())
+            warnings.warn(
+                f"Values beyond the prior's limits were kept, but not used: {counts}. "
+                "A given prior needs clinical units, not z-scores.",
+                stacklevel=3,
+            )
+        results = np.empty((3 if return_bands else 1, *layout.values.shape))
+        with one_blas_thread():
+            for rows, (time, values) in layout.stays():
+                found = self._filler.fill(Grid(time, values[:, columns]), self.causal)
+                results[:, rows[:, None], columns] = found[: len(results)]
+        filled = tuple(map(layout.like_input, results))
+        return filled if return_bands else filled[0]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.requires_fit = self.prior is None
+        return tags
+
+    def _layout(self, X: Any) -> Layout:
+        if not (isinstance(self.step, Real) and 0 < float(self.step) < math.inf):
+            raise MedGPError(f"step must be a positive number of hours, not {self.step!r}.")
+        return Layout(X, float(self.step))
+
+    def _names_of(self, layout: Layout, prior: Prior | None) -> tuple[str, ...]:
+        size = layout.values.shape[1]
+        default = prior.catalogue.names if prior else [f"x{d}" for d in range(size)]
+        names = layout.names or tuple(default if self.covariates is None else self.covariates)
+        if not len(names) == len(set(names)) == size:
+            raise MedGPError(
+                f"X has {size} covariates on its last axis, so covariates= must give {size} "
+                f"different names. They now stand as {', '.join(names)}."
+            )
+        return names
+
+    def _columns_of(self, layout: Layout) -> list[int]:
+        """Where each covariate of `fit` is in `X`."""
+        size, names = layout.values.shape[1], self._filler.names
+        if layout.names and hasattr(self, "feature_names_in_"):
+            if odd := sorted(set(layout.names) ^ set(names)):
+                raise MedGPError(f"X and the table given to fit differ in {', '.join(odd)}.")
+        elif size != len(names):
+            raise MedGPError(f"X has {size} covariates, but fit was given {len(names)}.")
+        if layout.names and set(layout.names) == set(names):
+            return [layout.names.index(name) for name in names]
+        return list(range(size))

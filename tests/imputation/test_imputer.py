@@ -1,0 +1,175 @@
+"""`medgp.Imputer` as its users meet it, on simulated stays."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import medgp
+from medgp import Imputer, MedGPError
+
+NAMES = ["a", "twin", "stepwise", "constant", "never"]
+pytestmark = pytest.mark.filterwarnings("ignore:Never measured")
+
+
+def simulate(stays, seed, steps=30):
+    """The truth, and what is measured of it."""
+    rng = np.random.default_rng(seed)
+    a = rng.normal(size=(stays, steps)).cumsum(axis=1)
+    twin = 100 - 20 * a + rng.normal(size=a.shape)
+    stepwise = ((rng.random(a.shape) < 0.08) * rng.choice([-1, 1], a.shape)).cumsum(axis=1)
+    truth = np.stack([a, twin, stepwise, np.full_like(a, 7), a * np.nan], axis=2)
+    return truth, np.where(rng.random(truth.shape) < 0.3, np.nan, truth)
+
+
+def as_frame(X):
+    keys = pd.MultiIndex.from_product(map(range, X.shape[:2]), names=["patient_id", "time"])
+    return pd.DataFrame(X.reshape(-1, X.shape[2]), keys, NAMES).reset_index()
+
+
+TRUTH, X = simulate(20, seed=1)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    with pytest.warns(UserWarning, match="Never measured: x4"):
+        return Imputer().fit(simulate(150, seed=0)[1])
+
+
+@pytest.fixture(scope="module")
+def few():
+    """Too few stays for a network, so the prior works alone."""
+    return Imputer().fit(as_frame(X[:3]))
+
+
+def test_gaps_are_filled_well_and_measured_values_are_kept(fitted):
+    before, gap = X.copy(), np.isnan(X)
+    filled, low, high = fitted.transform(X, return_bands=True)
+    assert_array_equal(X, before)
+    assert_array_equal(filled, fitted.transform(X))
+    for result in (filled, low, high):
+        assert np.isfinite(result).all()
+        assert_array_equal(result[~gap], X[~gap])
+    assert ((low <= filled) & (filled <= high)).all()
+    assert (filled[..., 3:] == [7, 0]).all()
+    assert 0.9 < ((low <= TRUTH) & (high >= TRUTH))[..., :2][gap[..., :2]].mean() < 0.99
+
+    def error(estimate):
+        return np.abs(estimate - TRUTH).sum(axis=(0, 1))
+
+    lines = [pd.DataFrame(stay).interpolate(limit_direction="both") for stay in X]
+    assert (error(filled)[:2] < 0.6 * error(np.array(lines))[:2]).all()
+    assert error(filled)[2] < 1.2 * error(np.array(lines))[2]
+    assert fitted._filler.correction, "the network should beat the prior on held-out stays"
+
+
+def test_a_stay_depends_on_no_other_and_survives_pickling(fitted):
+    assert_array_equal(
+        pickle.loads(pickle.dumps(fitted)).transform(X[2:3]), fitted.transform(X)[2:3]
+    )
+
+
+def test_stays_that_are_empty_long_or_far_out_of_range(fitted, few):
+    truth, long = simulate(1, seed=2, steps=400)
+    filled = fitted.transform(long)
+    assert np.abs(filled - truth)[..., 0].mean() < 0.15
+    for imputer in (fitted, few):
+        for odd in (X[:1] * np.nan, X[:1, :1], X[:1] * 1e6):
+            assert np.isfinite(imputer.transform(odd, return_bands=True)).all()
+    assert (Imputer().fit_transform(X[:1, :, 3:]) == [7, 0]).all()
+
+
+@pytest.mark.parametrize("causal", [True, False])
+def test_only_hindsight_sees_later_steps(few, causal):
+    imputer, changed = pickle.loads(pickle.dumps(few)).set_params(causal=causal), X[:2].copy()
+    changed[:, 12:] += 3
+    first, second = (np.array(imputer.transform(x, True))[:, :, :12] for x in (X[:2], changed))
+    assert np.allclose(first, second) == causal
+
+
+def test_it_works_in_a_pipeline_and_a_clone_repeats_it():
+    flatten = FunctionTransformer(lambda cube: cube.reshape(len(cube), -1))
+    pipeline = make_pipeline(Imputer(random_state=3), flatten, Ridge())
+    y = TRUTH[:3, :, 0].mean(axis=1)
+    predicted = pipeline.fit(X[:3], y).predict(X[:5])
+    assert predicted[:3] == pytest.approx(y, abs=0.1)
+    with pytest.raises(NotFittedError):
+        clone(pipeline)[0].transform(X)
+    assert_array_equal(clone(pipeline).fit(X[:3], y).predict(X[:5]), predicted)
+
+
+def test_a_table_in_any_order_or_form_is_filled_as_the_array_is(few):
+    frame, expected = as_frame(X[:3]), as_frame(few.transform(X[:3]))
+    shuffled = frame.sample(frac=1, random_state=0).iloc[:, ::-1]
+    pd.testing.assert_frame_equal(
+        few.transform(shuffled), expected.loc[shuffled.index].iloc[:, ::-1]
+    )
+    stamps = pd.Timestamp("2024-03-01") + pd.to_timedelta(frame["time"], "h")
+    forms = [
+        frame.set_index(["patient_id", "time"]).rename_axis(["stay", "hour"]),
+        frame.assign(time=stamps).convert_dtypes(),
+        frame.drop(columns="time"),
+        frame[:30].set_index(stamps[:30])[NAMES],
+    ]
+    for form in forms:
+        filled = few.transform(form)
+        assert filled.index.equals(form.index)
+        assert_allclose(filled[NAMES], expected[NAMES][: len(form)])
+    assert list(few.get_feature_names_out()) == list(frame)
+
+
+def test_a_given_prior_needs_no_training_and_agrees_with_the_monitor():
+    with pytest.warns(UserWarning, match="Not in the prior: age"):
+        table = pd.DataFrame({"HR": [80, None], "age": [61, None]})
+        assert Imputer("default").transform(table)["age"].tolist() == [61, 61]
+    values = np.array([[[80, 9.5], [np.nan, np.nan], [900, np.nan], [95, np.nan]]])
+    imputer = Imputer("default", causal=True, step=2, covariates=["HR", "Hgb"])
+    with pytest.warns(UserWarning, match="not used: 1 of HR"):
+        filled = imputer.transform(values)
+    monitor = medgp.Monitor(medgp.load_prior())
+    for value in ((0, "HR", 80), (0, "Hgb", 9.5), (6, "HR", 95)):
+        monitor.add(*value)
+    expected = monitor.track([0, 2, 4, 6], ["HR", "Hgb"])["estimate"].to_numpy().reshape(1, 4, 2)
+    assert_allclose(filled, np.where(np.isnan(values), expected, values))
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (X[0], r"shape is \(30, 5\)"),
+        (X[:0], "shape is"),
+        (X[..., :4], "4 covariates, but fit was given 5"),
+        ([X[0], X[1, :5]], "Pad shorter stays"),
+        (np.where(np.arange(5) == 1, -np.inf, X), "infinite.*stay 0, step 0, covariate 1"),
+        (as_frame(X).assign(twin=np.inf), "infinite.*row 0, column twin"),
+        (as_frame(X).assign(twin="high"), "twin of X is not numeric"),
+        (as_frame(X).rename(columns={"a": "b"}), "differ in a, b"),
+        (as_frame(X).drop(columns="patient_id"), "repeats the stay and time"),
+        (as_frame(X).assign(time=np.nan), "lacks its stay or its time"),
+        (pd.DataFrame({"covariate": ["HR"], "value": [80]}), "Reshape a long table"),
+    ],
+)
+def test_bad_input_is_named(few, given, cause):
+    with pytest.raises(MedGPError, match=cause):
+        few.transform(given)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"step": 0}, "step must be"),
+        ({"random_state": "x"}, "random_state must be"),
+        ({"prior": "default"}, "covariates= must give 5"),
+        ({"prior": "default", "covariates": NAMES}, "none of the prior's covariates"),
+    ],
+)
+def test_bad_settings_are_named(settings, cause):
+    with pytest.raises(MedGPError, match=cause):
+        Imputer(**settings).fit(X)
