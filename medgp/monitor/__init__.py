@@ -3,7 +3,8 @@
 from medgp.monitor.cohort_replay import replay
 from medgp.monitor.drift import drift
 from medgp.monitor.explanation import Explanation
+from medgp.monitor.grid import grid_table
 from medgp.monitor.monitor import Monitor
 from medgp.monitor.precision import as_reported
 
-__all__ = ["Explanation", "Monitor", "as_reported", "drift", "replay"]
+__all__ = ["Explanation", "Monitor", "as_reported", "drift", "grid_table", "replay"]
