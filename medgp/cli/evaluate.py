@@ -40,6 +40,10 @@ _FILE = click.Path(path_type=Path)
     "--score-group", metavar="NAME",
     help="Score only sepsis, heart-failure or neoplasms, but train on every stay.",
 )  # fmt: skip
+@click.option(
+    "--score-stage", metavar="NAME",
+    help="Score only no-sepsis, pre-sepsis, sepsis or recovery, but train on whole stays.",
+)  # fmt: skip
 @output_option
 @click.option("--report", metavar="FILE", type=_FILE, help="Also write an HTML report.")
 @click.option(
@@ -60,6 +64,7 @@ def evaluate(
     train_also: tuple[str, ...],
     ahead: tuple[float, ...],
     score_group: str | None,
+    score_stage: str | None,
     output: Path | None,
     report: Path | None,
     risk: Path | None,
@@ -92,8 +97,8 @@ def evaluate(
       medgp evaluate stays.csv --folds 10 --method medgp --method trees --report report.html
     """
     from medgp.atomic import atomic_write, check_writable
-    from medgp.evaluation import Method, Study, summarise
-    from medgp.model import load_prior
+    from medgp.evaluation import Method, Study, comparable, summarise
+    from medgp.model import catalogue_for, load_prior
     from medgp.records import write_csv
     from medgp.training.workers import open_workers
 
@@ -111,7 +116,7 @@ def evaluate(
         check_writable(path)
 
     given = None if folds else load_prior(prior or "default")
-    catalogue = given.catalogue if given else None
+    catalogue = catalogue_for(given) if given else None
     cohorts = [read_source(source, options, catalogue) for source in sources]
     # The other flags describe the evaluated sources, and would misread or empty these.
     shared = {key: options[key] for key in ("catalogue", "covariates")}
@@ -119,13 +124,14 @@ def evaluate(
 
     with open_workers(scheduler, jobs) as workers:
         study = Study(
-            cohorts,
+            comparable(cohorts, chosen),
             workers,
             progress_bar,
             prior=given,
             folds=folds,
-            train_also=extras,
+            train_also=comparable(extras, chosen),
             score_group=score_group,
+            score_stage=score_stage,
             cache=cache,
             seed=seed,
         )

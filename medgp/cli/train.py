@@ -1,7 +1,9 @@
 """`medgp train`: a population prior from one or more sources."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,6 +11,9 @@ from medgp.atomic import check_writable
 from medgp.cli.options import read_source, source_options
 from medgp.cli.progress import progress_bar
 from medgp.cli.work import work_options
+
+if TYPE_CHECKING:
+    from medgp import Cohort
 
 _COUNT = click.IntRange(min=1)
 _SETTINGS = (
@@ -66,7 +71,8 @@ def train(
 ) -> None:
     """Train a population prior. An interrupted run resumes.
 
-    A pooled prior describes the first source, and the others help.
+    A pooled prior describes the first source, and the others help. With --init, a second run then
+    leaves out a quarter of the people, to show their error and coverage before and after.
 
     \b
     Example:
@@ -74,27 +80,38 @@ def train(
       medgp train mimic-iv-demo --method paper --covariates PT,INR --min-count 5 -o clotting.json
     """
     import medgp
+    from medgp.model import catalogue_for
 
     settings = {key: value for key in _SETTINGS if (value := options.pop(key)) is not None}
     check_writable(output)
     if init:
         settings["init"] = medgp.load_prior(init)
-    catalogue = settings["init"].catalogue if init else None
+    catalogue = catalogue_for(settings["init"]) if init else None
     cohorts = [read_source(source, options, catalogue) for source in sources]
+    settings |= {"scheduler": scheduler, "jobs": jobs}
     with progress_bar("Training") as progress:
-        prior = medgp.train(
-            cohorts,
-            method,
-            name=name or output.stem,
-            description=description,
-            scheduler=scheduler,
-            jobs=jobs,
-            progress=progress,
-            **settings,
-        )
+        labels: dict[str, Any] = {"name": name or output.stem, "description": description}
+        prior = medgp.train(cohorts, method, progress=progress, **labels, **settings)
     medgp.save_prior(prior, output)
+    measured = {r.covariates[d] for c in cohorts for r in c.values() for d in set(r.covariate)}
     listed = dict.fromkeys(name for cohort in cohorts for name in cohort.catalogue.names)
-    if absent := [name for name in listed if name not in prior.catalogue]:
-        reason = "the adapted prior lacks them" if init else "no stay has them"
-        click.echo(f"Left out, since {reason}: {', '.join(absent)}.", err=True)
+    for had, reason in ((False, "no stay has them"), (True, "--covariates does not name them")):
+        if absent := [n for n in listed if n not in prior.catalogue and (n in measured) == had]:
+            click.echo(f"Left out, since {reason}: {', '.join(absent)}.", err=True)
     click.echo(f"Wrote {output}: {len(prior.catalogue)} covariates.", err=True)
+    if init:
+        _show_gain(cohorts, settings)
+
+
+def _show_gain(cohorts: list[Cohort], settings: dict[str, Any]) -> None:
+    from medgp.evaluation import NOBODY_TO_HOLD_OUT, held_out_gain
+
+    with progress_bar("Checking on held-out people") as progress:
+        gain = held_out_gain(cohorts, progress=progress, **settings)
+    if gain is None:
+        click.echo(NOBODY_TO_HOLD_OUT, err=True)
+        return
+    for when, (ratio, coverage) in gain.figures.iterrows():
+        figures = f"error {ratio:.3f} of the last value's, coverage {coverage:.1%}"
+        click.echo(f"Held-out, {when} adapting: {figures}.", err=True)
+    click.echo(gain.note, err=True)

@@ -1,20 +1,49 @@
 """How good the predictions are: baselines, cross-validation by person, and the results table."""
 
+from medgp.evaluation.adaptation import (
+    NOBODY_TO_HOLD_OUT,
+    Gain,
+    held_out_gain,
+    misfits,
+    sample_misfits,
+)
+from medgp.evaluation.api import comparable, evaluate, open_study
 from medgp.evaluation.methods import Method
 from medgp.evaluation.results import parse_results, read_results
+from medgp.evaluation.risk import BIN_EDGES, HORIZON_HOURS, reliability_table
+from medgp.evaluation.scores import hours_ahead
 from medgp.evaluation.sparsity import bic_table
-from medgp.evaluation.study import Study, evaluate
+from medgp.evaluation.study import FLATTERED, SIMULATED, Results, Study
 from medgp.evaluation.table import CALIBRATED, FAMILY_ERROR_RATE, calibration, summarise
+from medgp.evaluation.ward import WardResults, evaluate_ward
+from medgp.evaluation.worst import worst_stays
 
 __all__ = [
+    "BIN_EDGES",
     "CALIBRATED",
     "FAMILY_ERROR_RATE",
+    "FLATTERED",
+    "HORIZON_HOURS",
+    "NOBODY_TO_HOLD_OUT",
+    "SIMULATED",
+    "Gain",
     "Method",
+    "Results",
     "Study",
+    "WardResults",
     "bic_table",
     "calibration",
+    "comparable",
     "evaluate",
+    "evaluate_ward",
+    "held_out_gain",
+    "hours_ahead",
+    "misfits",
+    "open_study",
     "parse_results",
     "read_results",
+    "reliability_table",
+    "sample_misfits",
     "summarise",
+    "worst_stays",
 ]

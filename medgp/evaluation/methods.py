@@ -10,6 +10,7 @@ import pandas as pd
 
 from medgp.errors import MedGPError
 from medgp.evaluation.folds import Fold
+from medgp.model import Prior
 
 # Imported on use: the trees bring in scikit-learn, which the default methods do not need.
 _BASELINES = {
@@ -37,12 +38,16 @@ _EXPECTED = {bool: "yes or no", int: "a whole number above 0", float: "a number 
 
 @dataclass(frozen=True)
 class Method:
-    """`label` names it in tables. `training` holds keyword arguments for training its prior."""
+    """`label` names it in tables. `training` holds keyword arguments for training its prior.
+
+    A method with a `prior` of its own is scored as it stands, in every fold.
+    """
 
     label: str
     name: str
     update: bool = True
     training: dict[str, Any] = field(default_factory=dict)
+    prior: Prior | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Method":

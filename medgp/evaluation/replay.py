@@ -21,8 +21,8 @@ def predict_with_prior(
     for stay, record in enumerate(stays):
         monitor = Monitor(prior, record, update=update)
         replays.append(monitor.replay())
-        for hours in ahead:
-            tables.append(_ahead(monitor, record, hours).assign(stay=stay, task=task_ahead(hours)))
+        if ahead:
+            tables.append(_ahead(monitor, record, ahead).assign(stay=stay))
     numbers = np.repeat(np.arange(len(stays)), [len(replay) for replay in replays])
     scored = pd.concat(replays, ignore_index=True).assign(stay=numbers).dropna(subset="previous")
     for task in TASKS:
@@ -32,17 +32,21 @@ def predict_with_prior(
     return pd.concat(tables, ignore_index=True)
 
 
-def _ahead(monitor: Monitor, record: Record, hours: float) -> pd.DataFrame:
-    """Predict each value from what was known `hours` before it, if that includes its covariate."""
-    rows = np.flatnonzero(last_known(record, hours) >= 0)
-    names = np.array(record.covariates, object)[record.covariate[rows]]
-    time = record.time[rows]
-    # Values with the same observations behind them are asked for together.
-    known_until = record.time[np.searchsorted(record.time, time - hours, side="right") - 1]
+def _ahead(monitor: Monitor, record: Record, ahead: Sequence[float]) -> pd.DataFrame:
+    """Predict each value from what was drawn so many hours before, if its covariate was."""
+    by_horizon = [np.flatnonzero(last_known(record, hours) >= 0) for hours in ahead]
+    rows, horizon = (
+        np.concatenate(by_horizon),
+        np.repeat(range(len(ahead)), [*map(len, by_horizon)]),
+    )
+    names, time = np.array(record.covariates, object)[record.covariate[rows]], record.time[rows]
+    # Values with the same observations behind them are asked for together, whatever the horizon.
+    known_until = record.time[record.time.searchsorted(time - np.take(ahead, horizon), "right") - 1]
     bands = np.empty((3, len(rows)))
     for at in np.unique(known_until):
         asked = known_until == at
         answer = monitor.predict(time[asked], names[asked], at=at)
         bands[:, asked] = [answer[column] for column in ("estimate", "low", "high")]
+    task = np.array([task_ahead(hours) for hours in ahead], object)[horizon]
     columns = dict(zip(("estimate", "low", "high"), bands, strict=True))
-    return pd.DataFrame({"covariate": names, "value": record.value[rows], **columns})
+    return pd.DataFrame({"task": task, "covariate": names, "value": record.value[rows], **columns})

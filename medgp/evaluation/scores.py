@@ -5,6 +5,8 @@ stays), `task`, `covariate`, `value` and `estimate`. A method with bands adds `l
 the 95% band, and `level`, its predictive distribution function at the value.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,12 @@ def task_ahead(hours: float) -> str:
     return f"forecast+{hours:g}h"
 
 
+def hours_ahead(task: str) -> float | None:
+    """The inverse of `task_ahead`: 0 for a forecast of the next value, and None if no forecast."""
+    match = re.fullmatch(r"forecast(?:\+(\d+(?:\.\d+)?(?:e[+-]\d+)?)h)?", task)
+    return float(match[1] or 0) if match else None
+
+
 def score_stays(predictions: pd.DataFrame) -> pd.DataFrame:
     """A row for each stay, task and covariate: the number of `values`, and their mean scores."""
     columns = predictions.reindex(columns=["value", "estimate", "low", "high", "level"])
@@ -29,6 +37,7 @@ def score_stays(predictions: pd.DataFrame) -> pd.DataFrame:
     scores = {
         "mae": np.abs(value - estimate),
         "coverage": np.where(np.isnan(outside), np.nan, outside == 0),
+        "width": high - low,
         # Gneiting and Raftery's interval score: the width, plus a charge for each miss.
         "interval_score": high - low + 2 / MISS_RATE * outside,
     }

@@ -1,11 +1,10 @@
 """One set of stays and folds, and the tables that can be asked of it."""
 
 import math
-import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,69 +13,30 @@ from medgp.cache import CacheFolder, cache_dir
 from medgp.errors import MedGPError
 from medgp.evaluation.baselines import last_known, predict_naive
 from medgp.evaluation.cache import FoldCache
-from medgp.evaluation.folds import all_records, people, split, without_test_people
+from medgp.evaluation.folds import Fold, all_records, people, split, without_test_people
 from medgp.evaluation.methods import Method
 from medgp.evaluation.repeats import MATCHING_LABS, shared_labs
 from medgp.evaluation.risk import reliability_table, threshold_cases
-from medgp.evaluation.runner import Progress, ProgressBar, Runner
+from medgp.evaluation.runner import ProgressBar, Runner
 from medgp.evaluation.scores import score_stays
 from medgp.evaluation.table import results_table
 from medgp.model import Prior, load_prior
-from medgp.records import Cohort
-from medgp.training.workers import Workers, open_workers
+from medgp.records import Cohort, Record
+from medgp.training.workers import Workers
 
-DEFAULT_METHODS = ("medgp", "naive")
 FLATTERED = (
     "The prior was trained on this data, so these figures flatter it. "
-    "Cross-validate with --folds for a fair estimate."
+    "For a fair estimate, use other stays or cross-validate with medgp evaluate --folds."
 )
 
+SIMULATED = "These stays are simulated, and say nothing of real patients."
 
-def evaluate(
-    cohorts: Cohort | Sequence[Cohort],
-    *,
-    prior: Prior | None = None,
-    folds: int | None = None,
-    methods: Sequence[str] = DEFAULT_METHODS,
-    ahead: Sequence[float] = (),
-    cache: CacheFolder = None,
-    progress: Progress | None = None,
-) -> pd.DataFrame:
-    """The table of `medgp evaluate`: a row for each method, task and covariate.
 
-    Args:
-        prior: the prior to score; the default one if neither this nor `folds` is given.
-        folds: cross-validate by person. With `prior`, only the other methods are trained.
-        methods: the first is tested against each of the others.
-        ahead: also score forecasts made this many hours before the value.
-        cache: where folds are kept. None is the user's cache; False keeps nothing.
-        progress: called with the work done and the total, afresh for each method and fold.
+class Results(NamedTuple):
+    """A results `table`, and `stays`: a row for each method, stay, task and covariate."""
 
-    Returns:
-        The table, with the command's notes in `attrs["notes"]`. Errors are in clinical units.
-
-    Warns:
-        UserWarning: if the prior was trained on these stays.
-
-    Example:
-        >>> table = medgp.evaluate(medgp.read("data/ward.csv"), ahead=[6])
-    """
-    report = progress or (lambda done, total: None)
-    # Scoring one prior is over before worker processes would have started.
-    with open_workers(jobs=None if folds else 1) as workers:
-        study = Study(
-            [cohorts] if isinstance(cohorts, Cohort) else cohorts,
-            workers,
-            lambda label: nullcontext(report),
-            prior=prior,
-            folds=folds,
-            cache=cache,
-        )
-        table = study.table([Method.parse(text) for text in methods], ahead)
-    if FLATTERED in study.notes:
-        warnings.warn(FLATTERED, stacklevel=2)
-    table.attrs["notes"] = study.notes
-    return table
+    table: pd.DataFrame
+    stays: pd.DataFrame
 
 
 class Study:
@@ -85,6 +45,7 @@ class Study:
     Args:
         train_also: sources that every fold trains on and that are never scored.
         score_group: score only this diagnosis group. Training is not affected.
+        score_stage: score only this stage of sepsis, cut out of its stay. Training is unchanged.
         cache: the folder for priors, scores and per-stay fits, as in `evaluate`.
     """
 
@@ -98,10 +59,12 @@ class Study:
         folds: int | None = None,
         train_also: Sequence[Cohort] = (),
         score_group: str | None = None,
+        score_stage: str | None = None,
         cache: CacheFolder = None,
         seed: int = 0,
     ) -> None:
-        self.records = all_records(cohorts)
+        tested = [_in_stage(cohort, score_stage) if score_stage else cohort for cohort in cohorts]
+        self.records = all_records(tested)
         if not any((last_known(record) >= 0).any() for record in self.records):
             raise MedGPError("Nothing can be scored: no stay has two values of one covariate.")
         self.catalogue = cohorts[0].catalogue
@@ -112,20 +75,25 @@ class Study:
         self.scored = _in_group(cohorts, score_group)
         extras = [without_test_people(extra, cohorts) for extra in train_also]
         parts = split(cohorts, self.person, folds, extras, seed)
+        if score_stage:
+            self.scored &= [len(record) > 0 for record in self.records]
+            parts = [cut for fold in parts if (cut := _tested_on(fold, self.records)).test]
 
         folder = cache if cache is None or cache is False else Path(cache).expanduser()
         keep = folder is not False and parts[0].training
         self.cache = FoldCache((folder or cache_dir("folds")) if keep else None)
         self.runner = Runner(parts, workers, self.cache, folder, progress_bar, seed)
 
-        self.notes = [f"Evaluated: {_count(cohort)} of {cohort.name}." for cohort in cohorts]
+        self.notes = [f"Evaluated: {_count(len(cohort))} of {cohort.name}." for cohort in cohorts]
         if folds is not None:
             self.notes.append(f"{folds} folds of {self.person.max() + 1:,} people, seed {seed}.")
-        if score_group:
-            self.notes.append(f"Scored on the {self.scored.sum():,} {score_group} stays only.")
+        if score_group or score_stage:
+            stage = f"the {score_stage} stage of " if score_stage else ""
+            stays = _count(self.scored.sum(), f"{score_group} stay" if score_group else "stay")
+            self.notes.append(f"Scored on {stage or 'the '}{stays} only.")
         for given, kept in zip(train_also, extras, strict=True):
             self.notes.append(
-                f"Training only: {_count(kept)} of {kept.name}, after leaving out "
+                f"Training only: {_count(len(kept))} of {kept.name}, after leaving out "
                 f"{len(given) - len(kept):,} that share an evaluated stay's person or lab values."
             )
             if len(shared_labs(self.records, all_records([given]), self.catalogue)) < MATCHING_LABS:
@@ -133,10 +101,14 @@ class Study:
         if self.prior is not None and any(map(self.prior.trained_on, cohorts)):
             self.notes.append(FLATTERED)
         if any(cohort.simulated for cohort in cohorts):
-            self.notes.append("These stays are simulated, and say nothing of real patients.")
+            self.notes.append(SIMULATED)
 
     def table(self, methods: Sequence[Method], ahead: Sequence[float] = ()) -> pd.DataFrame:
         """The results table. The tasks in `ahead` are scored for MedGP and the last value."""
+        return self.results(methods, ahead).table
+
+    def results(self, methods: Sequence[Method], ahead: Sequence[float] = ()) -> Results:
+        """The table, and the scores of each stay behind it."""
         if not methods:
             raise MedGPError("Name at least one method to evaluate.")
         if not all(0 < hours < math.inf for hours in ahead):
@@ -158,21 +130,30 @@ class Study:
                 "Nothing can be scored: no stay has two values of a covariate that "
                 f"{methods[0].label} models."
             )
-        return table
+        stays = pd.concat([part.assign(method=label) for label, part in scores.items()])
+        return Results(table, self._with_ids(stays))
 
-    def reliability(self, method: Method) -> pd.DataFrame:
-        """How well a variant of MedGP gives the chance of crossing each critical limit."""
+    def cases(self, method: Method) -> pd.DataFrame:
+        """Each chance of crossing a critical limit that the method gave, and the outcome."""
         measure = partial(threshold_cases, update=method.update)
         cases = self.runner.measure("Checking threshold chances", measure, self.priors(method))
         cases = cases.assign(person=self.person[cases["stay"]])
-        return reliability_table(cases[self.scored[cases["stay"]]])
+        return self._with_ids(cases[self.scored[cases["stay"]]])
+
+    def reliability(self, method: Method) -> pd.DataFrame:
+        """How well those chances came true."""
+        return reliability_table(self.cases(method))
 
     def priors(self, method: Method) -> list[Prior]:
         """The prior that a variant of MedGP uses in each fold."""
         self._check(method)
-        if method.name == "medgp" and self.prior is not None:
-            return [self.prior] * len(self.runner.folds)
+        if method.name == "medgp" and (given := method.prior or self.prior):
+            return [given] * len(self.runner.folds)
         return self.runner.train(method)
+
+    def _with_ids(self, rows: pd.DataFrame) -> pd.DataFrame:
+        ids = np.array([record.patient_id for record in self.records], object)
+        return rows.assign(patient_id=ids[rows["stay"]]).reset_index(drop=True)
 
     def _check(self, method: Method) -> None:
         """Refuse what cannot run, before any long work."""
@@ -186,8 +167,19 @@ class Study:
             )
 
 
-def _count(cohort: Cohort) -> str:
-    return "1 stay" if len(cohort) == 1 else f"{len(cohort):,} stays"
+def _count(number: int, noun: str = "stay") -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _in_stage(cohort: Cohort, stage: str) -> Cohort:
+    """Every stay in its place, cut to the stage, which leaves most of them empty."""
+    cut = cohort.select(stage=stage)
+    return cohort.with_records(cut[i] if i in cut else cohort[i].until(-math.inf) for i in cohort)
+
+
+def _tested_on(fold: Fold, records: Sequence[Record]) -> Fold:
+    stays = np.array([i for i in fold.stays if len(records[i])], np.intp)
+    return fold._replace(test=[records[i] for i in stays], stays=stays)
 
 
 def _in_group(cohorts: Sequence[Cohort], group: str | None) -> np.ndarray:

@@ -20,6 +20,7 @@ COLUMNS = [
     *("mae", "coverage", "mae_se", "coverage_se", "ratio", "ratio_se"),
     *("interval_score", "interval_score_se", "patients", "values", "p_value", "verdict"),
     *WITHIN,
+    *("width", "width_se"),
 ]
 # The paper's threshold: this, divided by the number of covariates (Bonferroni).
 FAMILY_ERROR_RATE = 0.01
@@ -60,7 +61,7 @@ def results_table(
 
 def _figures(stays: pd.DataFrame, person: NDArray[np.intp], tests: int) -> dict[str, object]:
     figures: dict[str, object] = {"patients": len(stays), "values": stays["values"].sum()}
-    for name in ("mae", "coverage", "interval_score"):
+    for name in ("mae", "coverage", "interval_score", "width"):
         figures[name] = stays[name].mean()
         figures[f"{name}_se"] = standard_error(stays[name].to_numpy(), person)
     figures |= {name: stays[name].mean() for name in WITHIN}

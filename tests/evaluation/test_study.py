@@ -15,13 +15,25 @@ from medgp.evaluation.sparsity import free_parameters
 from medgp.evaluation.study import Study
 from medgp.gp.kernel import Kernel
 from medgp.monitor import Monitor, replay
-from medgp.records import Cohort, Record
+from medgp.records import Admission, Cohort, Record
 from medgp.training import train
 from medgp.training.workers.local import LocalWorkers
 
 
 def study(cohort, progress=lambda done, total: None, **options):
     return Study([cohort], LocalWorkers(1), lambda label: nullcontext(progress), **options)
+
+
+def test_a_stage_is_scored_alone_while_training_sees_whole_stays(draw):
+    whole, septic = draw(6), Admission(sepsis=10.0, recovery=30.0)
+    first, *others = whole.values()
+    staged = whole.with_records([replace(first, admission=septic), *others])
+    found = study(staged, folds=3, score_stage="recovery", cache=False)
+    (fold,) = found.runner.folds
+    assert sum(map(len, fold.training[0].values())) == 4 * len(first)
+    table = found.table([Method.parse("medgp:steps=1"), Method.parse("naive")])
+    assert set(table["values"]) == {np.count_nonzero(first.time >= 30) / 2 - 1}
+    assert "Scored on the recovery stage of 1 stay only." in found.notes
 
 
 def test_the_table_agrees_with_a_plain_computation_from_the_replay(draw, true_prior):

@@ -1,0 +1,75 @@
+"""`medgp.evaluate`, and the other ways to start a study."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import pandas as pd
+
+from medgp.cache import CacheFolder
+from medgp.evaluation.methods import Method
+from medgp.evaluation.runner import Progress
+from medgp.evaluation.study import FLATTERED, Study
+from medgp.model import Prior
+from medgp.records import Cohort
+from medgp.training.paper import for_paper
+from medgp.training.workers import open_workers
+
+DEFAULT_METHODS = ("medgp", "naive")
+
+
+def evaluate(
+    cohorts: Cohort | Sequence[Cohort],
+    *,
+    prior: Prior | None = None,
+    folds: int | None = None,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    ahead: Sequence[float] = (),
+    cache: CacheFolder = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """The table of `medgp evaluate`: a row for each method, task and covariate.
+
+    Args:
+        prior: the prior to score; the default one if neither this nor `folds` is given.
+        folds: cross-validate by person. With `prior`, only the other methods are trained.
+        methods: the first is tested against each of the others.
+        ahead: also score forecasts made this many hours before the value.
+        cache: where folds are kept. None is the user's cache; False keeps nothing.
+        progress: called with the work done and the total, afresh for each method and fold.
+
+    Returns:
+        The table, with the command's notes in `attrs["notes"]`. Errors are in clinical units.
+
+    Warns:
+        UserWarning: if the prior was trained on these stays.
+
+    Example:
+        >>> table = medgp.evaluate(medgp.read("data/ward.csv"), ahead=[6])
+    """
+    chosen = [Method.parse(text) for text in methods]
+    given = comparable([cohorts] if isinstance(cohorts, Cohort) else cohorts, chosen)
+    with open_study(given, progress, prior=prior, folds=folds, cache=cache) as study:
+        table = study.table(chosen, ahead)
+    if FLATTERED in study.notes:
+        warnings.warn(FLATTERED, stacklevel=2)
+    table.attrs["notes"] = study.notes
+    return table
+
+
+def comparable(cohorts: Sequence[Cohort], methods: Sequence[Method]) -> list[Cohort]:
+    """Beside the paper's method, every method sees the paper's covariates alone."""
+    with_paper = any(method.name == "paper" for method in methods)
+    return [for_paper(cohort) if with_paper else cohort for cohort in cohorts]
+
+
+@contextmanager
+def open_study(
+    cohorts: Sequence[Cohort], progress: Progress | None, **options: Any
+) -> Iterator[Study]:
+    """A `Study` on this machine, with one callback for the progress of all its parts."""
+    report = progress or (lambda done, total: None)
+    # Scoring one prior is over before worker processes would have started.
+    with open_workers(jobs=None if options.get("folds") else 1) as workers:
+        yield Study(cohorts, workers, lambda label: nullcontext(report), **options)
