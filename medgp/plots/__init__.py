@@ -2,10 +2,17 @@
 
 from medgp.plots import kernels, matrices, stay_charts, theme, web_modules
 from medgp.plots.drift import scale_figure, spread_figure
-from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure
+from medgp.plots.evaluation import (
+    calibration_figure,
+    coverage_figure,
+    error_figure,
+    horizon_figure,
+    width_figure,
+)
 from medgp.plots.evaluation_report import evaluation_report_html
 from medgp.plots.matrices import clinical_names, clinical_order
 from medgp.plots.patient_report import patient_report_html
+from medgp.plots.reliability import reliability_figure
 from medgp.plots.schedule import cohort_figure, stay_figure
 from medgp.plots.theme import CONFIG
 from medgp.plots.time_scales import ENVELOPE_NAMES, basis_names, duration
@@ -21,14 +28,17 @@ __all__ = [
     "coverage_figure",
     "duration",
     "error_figure",
+    "horizon_figure",
     "kernels",
     "matrices",
     "patient_report_html",
     "evaluation_report_html",
+    "reliability_figure",
     "scale_figure",
     "spread_figure",
     "stay_charts",
     "stay_figure",
     "theme",
     "web_modules",
+    "width_figure",
 ]

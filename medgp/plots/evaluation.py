@@ -1,11 +1,11 @@
-"""Figures of a results table: error, coverage and calibration, for one task at a time."""
+"""Figures of a results table: error, coverage, band width and calibration."""
 
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from medgp.evaluation import CALIBRATED, calibration
+from medgp.evaluation import CALIBRATED, calibration, hours_ahead
 from medgp.plots.theme import GREEN, GREY, literal, series_colour, styled, translucent
 
 # Each method has its own shape, so that colour is never the only cue.
@@ -32,6 +32,46 @@ def coverage_figure(table: pd.DataFrame, task: str) -> go.Figure:
     )
 
 
+def width_figure(table: pd.DataFrame, task: str) -> go.Figure:
+    """The width of each method's 95% band, in units of the last value's error."""
+    unit = table["mae"] / table["ratio"]
+    scaled = table.assign(width=table["width"] / unit, width_se=table["width_se"] / unit)
+    figure = _by_covariate(scaled, task, "width", ".2f")
+    return figure.update_xaxes(title_text="Band width ÷ last value's error", rangemode="tozero")
+
+
+def horizon_figure(table: pd.DataFrame, measure: str) -> go.Figure:
+    """The mean "mae", "coverage" or "width" over covariates, against the hours ahead.
+
+    Errors and widths are in units of the last value's error at the shortest horizon. A covariate
+    counts only if it was scored at every horizon, so that the points compare.
+    """
+    rows = table.assign(hours=table["task"].map(hours_ahead)).dropna(subset=["hours", "ratio"])
+    horizons = rows.groupby("covariate")["hours"].transform("nunique")
+    rows = rows[horizons == horizons.max()].sort_values("hours", kind="stable")
+    unit = (rows["mae"] / rows["ratio"]).groupby(rows["covariate"]).transform("first")
+    rows = rows.assign(y=rows[measure] / (1 if measure == "coverage" else unit)).dropna(subset="y")
+    only = rows["covariate"].iloc[0] if rows["covariate"].nunique() == 1 else None
+    form, figure = ".1%" if measure == "coverage" else ".2f", go.Figure()
+    for method, own in rows.groupby("method", sort=False):
+        points = own.groupby(["hours", "task"], as_index=False).agg(y=("y", "mean"))
+        figure.add_scatter(
+            x=points["hours"],
+            y=points["y"],
+            customdata=[(method, task, only) for task in points["task"]],
+            mode="lines+markers",
+            hovertemplate=f"%{{y:{form}}} at %{{x}} h",
+            **_look(table, str(method)),
+        )
+    hours = rows["hours"].unique()
+    ticks = {"tickvals": hours, "ticktext": [f"{h:g}" if h else "Next" for h in hours]}
+    styled(figure, 380, showlegend=True, xaxis={"title_text": "Hours ahead", **ticks})
+    if measure != "coverage":
+        return figure.update_yaxes(rangemode="tozero")
+    figure.add_hrect(*CALIBRATED, fillcolor=translucent(GREEN, 0.12), line_width=0, layer="below")
+    return figure.update_yaxes(tickformat=".0%", autorangeoptions={"include": [0.9, 1]})
+
+
 def calibration_figure(table: pd.DataFrame, task: str) -> go.Figure:
     """How often central intervals of every size held the value. The diagonal is perfect."""
     curves = calibration(table[table["task"] == task])
@@ -40,18 +80,24 @@ def calibration_figure(table: pd.DataFrame, task: str) -> go.Figure:
         figure.add_scatter(
             x=curve["nominal"],
             y=curve["observed"],
+            customdata=[(method, task, None)] * len(curve),
             mode="lines+markers",
             hovertemplate="The %{x:.0%} interval held %{y:.1%}",
             **_look(table, str(method)),
         )
+    return diagonal_axes(figure, "Size of the interval", "Values inside it")
+
+
+def diagonal_axes(figure: go.Figure, stated: str, observed: str) -> go.Figure:
+    """Shares on both axes, with the diagonal on which they agree."""
     figure.add_shape(type="line", x0=0, y0=0, x1=1, y1=1, line=_GUIDE, layer="below")
-    share = {"range": [0, 1.02], "tickformat": ".0%"}
+    share = {"range": [-0.02, 1.02], "tickformat": ".0%"}
     return styled(
         figure,
         420,
         showlegend=True,
-        xaxis={"title_text": "Size of the interval", **share},
-        yaxis={"title_text": "Values inside it", **share},
+        xaxis={"title_text": stated, **share},
+        yaxis={"title_text": observed, **share},
     )
 
 
@@ -70,6 +116,7 @@ def _by_covariate(table: pd.DataFrame, task: str, column: str, number_format: st
             y=[names.index(name) + nudge for name in points["covariate"]],
             error_x={"array": points[f"{column}_se"], **bars},
             text=[literal(name) for name in points["covariate"]],
+            customdata=[(method, task, name) for name in points["covariate"]],
             mode="markers",
             hovertemplate=f"%{{text}}: %{{x:{number_format}}}",
             **look,
@@ -86,7 +133,11 @@ def _by_covariate(table: pd.DataFrame, task: str, column: str, number_format: st
 def _look(table: pd.DataFrame, method: str) -> dict[str, Any]:
     """A method looks the same in every figure of a table."""
     index = sorted(table["method"].unique(), key=lambda name: name == "naive").index(method)
+    return series_look(index, method)
+
+
+def series_look(index: int, name: str) -> dict[str, Any]:
     # The extra step keeps a ninth method from repeating the first's colour and shape together.
     symbol = _SYMBOLS[(index + index // len(_SYMBOLS)) % len(_SYMBOLS)]
     marker = {"color": series_colour(index), "symbol": symbol, "size": 8}
-    return {"name": literal(method), "marker": marker}
+    return {"name": literal(name), "marker": marker}

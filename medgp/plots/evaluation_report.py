@@ -7,8 +7,16 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from medgp.evaluation import FAMILY_ERROR_RATE, summarise
-from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure
+from medgp.plots.evaluation import calibration_figure, coverage_figure, error_figure, width_figure
 from medgp.plots.theme import CONFIG
+
+# Each is drawn if the table has figures in that column.
+_FIGURES = {
+    "ratio": error_figure,
+    "coverage": coverage_figure,
+    "width": width_figure,
+    "within_50": calibration_figure,
+}
 
 
 def evaluation_report_html(table: pd.DataFrame, notes: Iterable[str] = ()) -> str:
@@ -23,8 +31,8 @@ def evaluation_report_html(table: pd.DataFrame, notes: Iterable[str] = ()) -> st
                 draw(table, str(task)).to_html(
                     full_html=False, include_plotlyjs=False, config=CONFIG
                 )
-                for draw in (error_figure, coverage_figure, calibration_figure)
-                if draw is not calibration_figure or rows["within_50"].notna().any()
+                for column, draw in _FIGURES.items()
+                if column in rows and rows[column].notna().any()
             ],
         }
         for task, rows in table.groupby("task", sort=False)

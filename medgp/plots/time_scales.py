@@ -24,6 +24,7 @@ _TICKS = {
 _UNITS = (("years", 8766, 17532), ("months", 730.5, 2192), ("days", 24, 72), ("h", 1, 1))
 _PACES = (
     (0.5, "Shared by one sample"),
+    (3, "Flickers for an hour or two"),
     (12, "Swings over hours"),
     (60, "Shifts over a day or two"),
     (240, "Trends over days"),
@@ -59,8 +60,13 @@ def basis_label(kernel: Kernel, q: int) -> str:
 
 
 def basis_names(kernel: Kernel) -> list[str]:
-    """Numbered labels, for legends and menus."""
-    return [f"{q + 1} · {basis_label(kernel, q)}" for q in range(kernel.n_bases)]
+    """Numbered labels, for legends and menus. Bases of one kind are told apart by length scale."""
+    labels = [basis_label(kernel, q) for q in range(kernel.n_bases)]
+    scales = (f" ({duration(hours)})" for hours in kernel.length_scale_hours)
+    return [
+        f"{q + 1} · {label}{scale if labels.count(label) > 1 else ''}"
+        for q, (label, scale) in enumerate(zip(labels, scales, strict=True))
+    ]
 
 
 def log_time_axis(title: str, shortest: float, longest: float) -> dict[str, Any]:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import streamlit as st
+from functools import partial
 
 from medgp.dashboard import state
 from medgp.dashboard.pages.model import bases, card, views
+from medgp.dashboard.pages.tabs import lasting_tabs
 
 
 def render() -> None:
     prior = state.prior()
     card.render(state.prior_label(), prior)
     shown = {
+        "Overview": bases.overview,
         "Basis kernels": bases.render,
         "Variance": views.variance,
         "Pairs": views.pairs,
@@ -20,14 +22,4 @@ def render() -> None:
     }
     if prior.clusters:
         shown["Clusters"] = views.clusters
-    last = st.session_state.get("model_view")
-    tabs = st.tabs(
-        list(shown),
-        default=last if last in shown else None,
-        key="model_tabs",
-        on_change=lambda: st.session_state.update(model_view=st.session_state["model_tabs"]),
-    )
-    for tab, view in zip(tabs, shown.values(), strict=True):
-        if tab.open:
-            with tab:
-                view(prior)
+    lasting_tabs("model", {title: partial(view, prior) for title, view in shown.items()})

@@ -1,4 +1,4 @@
-"""Each basis kernel beside its covariance between covariates."""
+"""The basis kernels: all at a glance, and each beside its covariance between covariates."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
+from medgp.dashboard.text import plain
 from medgp.dashboard.widgets import chart, switch
 from medgp.gp import Floats, Indices, Kernel, summaries
 from medgp.model import Prior
@@ -44,6 +45,22 @@ def choose_view(key: str, kinds: list[str]) -> MatrixView:
             f"Grey is zero: a weight below {summaries.NEGLIGIBLE:g} on the standardised scale."
         )
     return MatrixView(shows, order == "Clustered order")
+
+
+def overview(prior: Prior) -> None:
+    kernel, names = prior.kernel, prior.catalogue.names
+    st.caption(
+        "The prior is a sum of these bases. Each curve shows how long a departure of that kind "
+        "lasts, and each share is the mean over covariates."
+    )
+    curves, summary = st.columns(2, gap="large")
+    with curves:
+        chart(kernels.overview_figure(kernel, 440), "basis_overview", "Every basis's curve")
+    shares = summaries.variance_split(kernel)
+    for q, name in enumerate(basis_names(kernel)):
+        chief = ", ".join(plain(names[d]) for d in np.argsort(-shares[q])[:3])
+        summary.markdown(f"**{name}**, most of all in {chief}  \n:small[{_scales(kernel, q)}]")
+    summary.markdown(f"**Noise**  \n:small[**{shares[-1].mean():.0%}** of variance]")
 
 
 @st.fragment

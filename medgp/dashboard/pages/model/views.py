@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
 import streamlit as st
 
 from medgp.dashboard import choosers, state
 from medgp.dashboard.pages.model import bases, card
 from medgp.dashboard.text import counted, plain
 from medgp.dashboard.widgets import chart, empty_state, has_usable_records, progress_bar, switch
-from medgp.gp import summaries
+from medgp.gp import Floats, summaries
 from medgp.model import Prior
 from medgp.monitor import drift
 from medgp.plots import (
@@ -16,6 +17,7 @@ from medgp.plots import (
     clinical_names,
     clinical_order,
     kernels,
+    matrices,
     scale_figure,
     spread_figure,
 )
@@ -76,19 +78,45 @@ def compare(prior: Prior) -> None:
     for column, side in zip(st.columns(2, gap="large"), sides.values(), strict=True):
         stays = sum(source.stays for source in side.provenance.sources)
         column.caption(f"{card.summary(side)} Trained on {counted(stays, 'stay')}.")
-    order = None
+    chosen = []
     for column, (key, side) in zip(st.columns(2, gap="large"), sides.items(), strict=True):
+        parts = dict(zip(basis_names(side.kernel), side.kernel.B, strict=True))
+        part = column.selectbox("Basis", [ALL_BASES, *parts], key=f"{key}_basis")
+        chosen.append(parts.get(part, side.kernel.B.sum(axis=0)))
+    _difference(list(sides.values()), chosen, view, label)
+    order = None
+    columns = st.columns(2, gap="large")
+    for column, (key, side), covariance in zip(columns, sides.items(), chosen, strict=True):
         with column:
             kernel, names = side.kernel, side.catalogue.names
-            parts = dict(zip(basis_names(kernel), kernel.B, strict=True))
-            part = st.selectbox("Basis", [ALL_BASES, *parts], key=f"{key}_basis")
-            covariance = parts.get(part, kernel.B.sum(axis=0))
             # One order for both sides, where they have the same covariates.
             if order is None or names != prior.catalogue.names:
                 order = view.order(covariance, side.catalogue)
             chart(view.figure(covariance, names, order), f"{key}_matrix", f"The {key} prior's B")
             chart(kernels.overview_figure(kernel, 360), f"{key}_curves", f"The {key} prior's bases")
             _variance_chart(side, f"{key}_variance")
+
+
+def _difference(
+    priors: list[Prior], covariances: list[Floats], view: bases.MatrixView, other: str
+) -> None:
+    """The second prior's matrix less the first's, over the covariates that both have."""
+    names = [name for name in priors[0].catalogue.names if name in priors[1].catalogue]
+    if not names:
+        st.caption("These priors have no covariate in common, so there is no map of differences.")
+        return
+    at = [[side.catalogue.index(name) for name in names] for side in priors]
+    first, second = (B[np.ix_(rows, rows)] for B, rows in zip(covariances, at, strict=True))
+    order = view.order(first, priors[0].catalogue.subset(names))
+    if view.shows == bases.CORRELATION:
+        first, second = summaries.correlation(first), summaries.correlation(second)
+    st.markdown(f"#### Difference in {view.shows.lower()}")
+    st.caption(
+        f"Orange is higher in {plain(other)}, and blue in {plain(state.prior_label())}, over the "
+        f"{counted(len(names), 'covariate')} that both have. Each is on its own standardised scale."
+    )
+    figure = matrices.covariance_figure(second - first, names, order, as_correlation=False)
+    chart(figure, "prior_difference", "A map of the differences between the two priors")
 
 
 @st.fragment
