@@ -18,8 +18,8 @@ def measured_share(cohort: Cohort) -> pd.DataFrame:
     value to its last. The periods reach as far as nine stays in ten do.
     """
     records = [record for record in cohort.values() if len(record)]
-    first = np.quantile([record.time[0] for record in records], 0.1, method="lower")
-    last = np.quantile([record.time[-1] for record in records], 0.9, method="higher")
+    first = np.quantile([record.time[0] for record in records] or [0], 0.1, method="lower")
+    last = np.quantile([record.time[-1] for record in records] or [0], 0.9, method="higher")
     needed = (last - first) / MOST_STEPS
     step = next((hours for hours in STEP_HOURS if hours >= needed), needed)
     edges = step * np.arange(first // step, last // step + 2)

@@ -22,3 +22,7 @@ def test_shares_count_each_stay_once_and_only_while_it_is_under_way():
 def test_a_single_value_before_admission_has_its_period():
     share = measured_share(cohort_of(([-3.5], [0])))
     assert share.loc[-3.5].tolist() == [1, 0]
+
+
+def test_stays_with_no_modelled_value_have_one_empty_period():
+    assert measured_share(cohort_of(([], []))).to_numpy().tolist() == [[0, 0]]

@@ -61,6 +61,7 @@ def test_units_are_found_by_their_cells(load, text):
         ("Result Date,Draw Date,Draw Time", "{b},{a},23:00", "{b},{b},05:00", [0, 6]),
         ("Admit Date,Admit Time,Date,Time", "{a},22:00,{b},08:00", "{a},22:00,{b},12:00", [10, 14]),
         ("Datum,Time", "{a},23:00", "{b},01:00", [0, 2]),
+        ("Día,Time", "{a},23:00", "{b},01:00", [0, 2]),
         ("Date,Uhrzeit", "{a},23:00", "{b},01:00", [0, 2]),
     ],
 )

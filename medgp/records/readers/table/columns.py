@@ -8,6 +8,7 @@ from functools import cache
 
 from medgp.errors import MedGPError
 from medgp.records.ingest import Intake
+from medgp.records.parsing import plain
 from medgp.records.readers.table.contents import Column
 from medgp.records.readers.table.headings import (
     ELAPSED,
@@ -99,6 +100,11 @@ def find_layout(table: Table, intake: Intake) -> Layout:
     layout.given = set(roles)
     numbers = {at: intake.labels.by_name(header[at]) for at in layout.unused()}
     measured = {at: label for at, label in numbers.items() if label >= 0}
+    if all(intake.labels.covariate(label).name != "SBP" for label in measured.values()):
+        # Without a systolic pressure, "dia" is Spanish or Portuguese for the day.
+        days = (at for at in measured if plain(header[at]) == "dia")
+        for at in [at for at in days if not intake.labels.is_users(header[at])]:
+            del measured[at]
     keys, positions = [role_key(heading) for heading in header], dict[str, list[int]]()
     for at in numbers.keys() - measured.keys():
         positions.setdefault(keys[at], []).append(at)
