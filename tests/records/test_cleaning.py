@@ -282,3 +282,9 @@ def test_only_an_essential_covariate_is_counted_or_stops_an_import(load):
     assert list(cohort.select(min_count=2)) == ["a"]
     rows, cohort = load('time,HR,ALT\n1,80,"1,250"\n')
     assert len(rows) == 1 and "--decimal" in cohort.account.summary()
+
+
+def test_a_second_admission_under_one_id_is_no_stray(load):
+    times = [("01-01 06", "01-01 08"), ("01-01 06", "01-01 12"), ("09-01 06", "09-01 08")]
+    body = "".join(f"2024-{admitted}:00,2024-{time}:00,80\n" for admitted, time in times)
+    assert [row[1] for row in load(f"admitted,time,HR\n{body}")[0]] == [2, 6, 5858]

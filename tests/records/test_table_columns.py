@@ -21,11 +21,12 @@ def values(load, text, **options):
     ("heading", "ours", "theirs", "shown"),
     [
         ("Specimen Source", "Blood", "Urine", "Glucose (Urine)"),
-        ("Material", "Vollblut", "Drainage", "Glucose (Drainage)"),
+        ("Material", "NaF-Plasma K2", "Drainage", "Glucose (Drainage)"),
         ("Numune", "Serum", "İdrar", "Glucose (İdrar)"),
         ("Panel", "BMP", "CSF chemistry", "Glucose (CSF chemistry)"),
         ("Kod", "2345-7", "2350-7", "Glucose (LOINC 2350-7)"),
         ("Status", "Auth (Verified)", "In Error", None),
+        ("Status", "Corrected: was in error", "Voided", None),
         ("État", "Validé", "Annulé", None),
         ("Durum", "F", "X", None),
         ("Is deleted", "0", "1", None),

@@ -44,6 +44,7 @@ class Intake:
         keeps_others: numeric tests outside the catalogue are kept for display.
         never_stops: rows that would stop the import are dropped, each judged without the other
             stays. One message must not make a live store unreadable.
+        readmitted: ids that cover several admissions, and so may rightly span months.
         awaited: admitted stays, which a growing source shows before they have any value.
         revise: a reader's last change to the cleaned cohort.
         minus_one_is_missing: the format says so, even for a covariate that could be -1.
@@ -67,6 +68,7 @@ class Intake:
         self.diagnoses: dict[str, dict[str, None]] = {}
         self.conditions: dict[str, dict[str, None]] = {}
         self.revise: Callable[[Cohort], Cohort] = lambda cohort: cohort
+        self.readmitted: set[str] = set()
         self.awaited: set[str] = set()
         self.never_stops = self.canonical = False
         self.name, self.credit, self.noun = "table", "", "row"

@@ -17,7 +17,7 @@ from medgp.records.parsing import (
     ARTERIAL_ONLY,
     WITHDRAWN_STATUS,
     Kind,
-    is_blood,
+    is_blood_specimen,
     is_venous,
     names_someone_else,
     parse_numbers,
@@ -63,7 +63,9 @@ def _fits(specimen: str, covariate: Covariate) -> bool:
         return True
     if covariate.group == "Vitals":
         return not names_someone_else(specimen)
-    return is_blood(specimen) and not (covariate.name in ARTERIAL_ONLY and is_venous(specimen))
+    return is_blood_specimen(specimen) and not (
+        covariate.name in ARTERIAL_ONLY and is_venous(specimen)
+    )
 
 
 def _relabel_by_specimen(rows: Rows, intake: Intake) -> NDArray[np.bool_]:
@@ -81,7 +83,7 @@ def _relabel_by_specimen(rows: Rows, intake: Intake) -> NDArray[np.bool_]:
             name = labels.covariate(numbers[i]).name
             foreign[i] = not _fits(specimen, labels.covariate(numbers[i]))
         unsaid = label.covariate < 0 and specimen.strip().lower() not in name.lower()
-        if foreign[i] or (unsaid and not is_blood(specimen)):
+        if foreign[i] or (unsaid and not is_blood_specimen(specimen)):
             numbers[i] = labels.other(f"{name} [{label.unit}]" if label.unit else name, specimen)
     rows["label"] = numbers[codes]
     return foreign[codes]

@@ -29,6 +29,7 @@ def count_from_admission(
     origin = np.array([intake.admitted.get(key, np.nan) for key in keys])
     if not intake.options.by_person:
         closes = np.array([intake.courses.discharged(key) for key in keys])
+        closes[[key in intake.readmitted for key in keys]] = np.inf
         _drop_strays(parts, origin, closes, show)
         _forget_wrong_admissions(rows, origin, closes)
     guessed = 0

@@ -30,10 +30,11 @@ _WITHDRAWN = (
 _AROUND = r"(?:entered|marked|charted|result|test|order|specimen|sample|patient|lab|in|as|en|par)"
 # The first pattern that matches decides. The letters are those of HL7's table 0085.
 _STATUSES = {
-    WITHDRAWN_STATUS: rf"(?<!no )(?<!without )\b(enteredin|in)?{_WITHDRAWN}\b|^[wdx]$",
+    WITHDRAWN_STATUS: r"^[wdx]$|^(?!corrected|amended).*(?<!no )(?<!without )"
+    rf"\b(enteredin|in)?{_WITHDRAWN}\b",
     -1: r"prelim|regist|\bpend|partial|interim|provis|vorlauf|voorlopig|unverif|in pro|^[prsi]$",
     1: r"amend|correct|revis|modif|edit|append|corrig|korrig|correg|^[ca]$",
-    0: r"(?<!not )\b(final|verif|valid|complet|auth|result|releas|sign|report|done|defini|endg"
+    0: r"(?<!not )\b(final|verif|valid|complet|auth|result|releas|sign|report|done|defini|end[bg]"
     r"|freigeg|(ab)?normal|critical)|^(f|u|ok|high|low|active|)$",
 }
 _FLAG = re.compile(
@@ -79,7 +80,11 @@ _FILLER = re.compile(
 _OTHER_FLUID = re.compile(
     r"\b(urin(?!ary)|orina|harn\b|mocz|virtsa|моч|csf|lc[rs]\b|liquor|(cerebro)?spinal fl|stool"
     r"|fa?ec[ea]|stuhl|selles|heces|pleura|as[cz]it|periton|pericard|synov|dialysat|sweat|saliva"
-    r"|sputum|amnio|punktat|body fl|fluid$|liquid[eo]\b|ur$|ua$)|尿|髄液|脑脊液"
+    r"|sputum|amnio|punktat|body fl|fluid$|liquid[eo]\b|ur$|ua$)|urin\b|尿|髄液|脑脊液"
+)
+_NOT_CIRCULATING = re.compile(
+    r"fluid|marrow|dried|spot|semin|product|\bbag|cell|occult|drain|filter|circuit|ecmo|ioni|free"
+    r"|umbil|nabel|placent|scalp|mortem|\bno[nt]\b"
 )
 _SOMEONE_ELSE = re.compile(r"\b(fo?etal|fo?etus|cord blood|donor|qc)\b|^(quality )?control$")
 
@@ -87,6 +92,14 @@ _SOMEONE_ELSE = re.compile(r"\b(fo?etal|fo?etus|cord blood|donor|qc)\b|^(quality
 def is_blood(specimen: str) -> bool:
     """Whether a specimen is blood, serum or plasma, or is not stated."""
     return all(_BLOOD.fullmatch(word) or _FILLER.fullmatch(word) for word in words_of(specimen))
+
+
+def is_blood_specimen(specimen: str) -> bool:
+    """As `is_blood`, but a laboratory may say more of its tube, as in "NaF plasma, K2"."""
+    text = plain(specimen)
+    if re.search(r"(blood|blut|serum|plasma)\b", text) and not _NOT_CIRCULATING.search(text):
+        return not (names_other_fluid(text) or names_someone_else(text))
+    return is_blood(specimen)
 
 
 def names_blood(text: str) -> bool:

@@ -90,7 +90,8 @@ def _admit(rows: Rows, keys: np.ndarray, intake: Intake) -> None:
     intake.admitted.update(zip(keys[spans.index], spans["min"], strict=True))
     for stay in keys[spans.index] if "hours" in rows else ():
         intake.admit(stay, time=clock.moment(intake.admitted[stay]))
-    if several := (spans["max"] > spans["min"]).sum():
+    if several := len(again := keys[spans.index[spans["max"] > spans["min"]]]):
+        intake.readmitted.update(again)
         intake.account.note(
             f"{several:,} of the ids have several admission times; hours count from the first."
         )

@@ -11,7 +11,7 @@ from medgp.errors import MedGPError
 from medgp.records.ingest import Intake
 from medgp.records.parsing import (
     WITHDRAWN_STATUS,
-    is_blood,
+    is_blood_specimen,
     is_unit,
     is_venous,
     is_yes,
@@ -156,8 +156,8 @@ def _find_specimens(sheet: Sheet) -> None:
     """In a column of specimens only blood is ours. Any other may name a fluid, as a panel does."""
     wide = bool(sheet.layout.labels)
     for column in _words_only(sheet) if "specimen" not in sheet.layout.roles else ():
-        known = column.share(lambda cell: is_blood(cell) or names_other_fluid(cell))
-        shown = column.share(lambda cell: says(cell, _BLOOD) and is_blood(cell)) > 0
+        known = column.share(lambda cell: is_blood_specimen(cell) or names_other_fluid(cell))
+        shown = column.share(lambda cell: says(cell, _BLOOD) and is_blood_specimen(cell)) > 0
         if says(column.heading, SPECIMEN):
             found = shown or column.share(names_other_fluid) or not wide
             found = found and column.matching(r".*\d\d.*") < 0.5  # Not accession numbers.
