@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from medgp.cli.options import read_source, source_options
+from medgp.cli.options import _SELECTION, read_source, source_options
 
 if TYPE_CHECKING:
     from medgp.dashboard.sources import LiveSource, Offer
     from medgp.records import Catalogue
 
 _PATH = click.Path(path_type=Path)
-_SELECTION = ("group", "icd", "min_count", "covariates")
 
 
 @click.command()
@@ -109,15 +108,9 @@ def _read_files(
     options: dict[str, Any],
 ) -> Offer:
     """Read everything now, so that a bad file stops the command with its one line."""
-    from medgp.dashboard.sources import (
-        FollowedSource,
-        Offer,
-        RecordSource,
-        catalogue_for,
-        unused_label,
-    )
+    from medgp.dashboard.sources import FollowedSource, Offer, RecordSource, unused_label
     from medgp.evaluation import read_results
-    from medgp.model import load_prior
+    from medgp.model import catalogue_for, load_prior
 
     offered = Offer()
     for name in priors:

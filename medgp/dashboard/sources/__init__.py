@@ -6,12 +6,12 @@ from medgp.dashboard.sources.offered import (
     WARD,
     Offer,
     RecordSource,
-    catalogue_for,
     check_match,
     offer,
     on_offer,
     unused_label,
 )
+from medgp.model import catalogue_for
 
 __all__ = [
     "WARD",

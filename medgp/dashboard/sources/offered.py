@@ -15,7 +15,7 @@ import pandas as pd
 
 from medgp.errors import MedGPError
 from medgp.model import Prior, load_prior, shipped_priors
-from medgp.records import Catalogue, Cohort, default_catalogue
+from medgp.records import Cohort
 from medgp.records.simulated import simulated_ward
 
 WARD = "Simulated ward"
@@ -88,14 +88,6 @@ def unused_label(label: str, taken: Iterable[str]) -> str:
         number += 1
         candidate = f"{label} ({number})"
     return candidate
-
-
-def catalogue_for(prior: Prior) -> Catalogue:
-    """The covariates to read for a prior: the usual ones, unless it has any of its own."""
-    usual = default_catalogue()
-    units = {covariate.name: covariate.unit for covariate in usual}
-    has_own = any(units.get(covariate.name) != covariate.unit for covariate in prior.catalogue)
-    return prior.catalogue if has_own else usual
 
 
 def check_match(records: Cohort, prior: Prior) -> None:
