@@ -27,6 +27,7 @@ from medgp.records.parsing.units import (
 )
 from medgp.records.parsing.vocabulary import (
     WITHDRAWN_STATUS,
+    is_blood,
     is_blood_specimen,
     is_flag,
     is_venous,
@@ -51,6 +52,7 @@ __all__ = [
     "best_result",
     "duration_hours",
     "holds_timestamps",
+    "is_blood",
     "is_blood_specimen",
     "is_censored",
     "is_flag",
