@@ -5,8 +5,8 @@ where the filter predicts f with standard deviation σ, the estimate is f + pull
 
 Persistence  The target is the last value, and pull = w · e^(−lag / (5 · usual gap)). w regresses
              the patient's errors (y − f) / σ on the offers (faded target − f) / σ.
-Anchor       When nothing at all was measured for a long time, the pull rises towards the anchor,
-             and that part of the target keeps the last value's level against the population's trend.
+Anchor       A further share, anchor · (1 − e^(−(lag / 44 h)²)), goes to the last value's own level,
+             with none of the population's trend since then.
 Volatility   log((Σ misses + e) / (Σ 1 + e)) for the covariate, its group and all, where a miss is
              |y − estimate| / σ, e is prior evidence, and the sums fade with values and with time.
 Wild values  One is kept out of the filter. It becomes the target of its covariate, and of those
@@ -15,7 +15,7 @@ Wild values  One is kept out of the filter. It becomes the target of its covaria
 Bounds       "y > c" adds E[y | y > c], with the precision that matches Var[y | y > c].
 """
 
-from libc.math cimport INFINITY, M_PI, erfc, exp, fabs, isfinite, log, log1p, sqrt
+from libc.math cimport INFINITY, M_PI, erfc, exp, expm1, fabs, isfinite, log, log1p, sqrt
 
 from medgp.gp._filter cimport Filter, Gaussian, Layout
 
@@ -25,7 +25,7 @@ import numpy as np
 cdef double PERSISTENCE_MEMORY = 0.98, LEAST_PERSISTENCE = -0.3, FADE_GAPS = 5, FIRST_GAP_HOURS = 12
 cdef double VOLATILITY_MEMORY = 0.88, LARGEST_MISS = 8
 cdef double OWN_EVIDENCE = 2, GROUP_EVIDENCE = 4, OVERALL_EVIDENCE = 10
-cdef double ANCHOR_HOURS = 36
+cdef double ANCHOR_HOURS = 44
 # Beside a wild value, a smaller surprise in the same group is taken for the same bad sample.
 cdef double TAINTED_SHARE = 0.55
 cdef double PARTNER_CORRELATION = 0.5
@@ -65,7 +65,7 @@ cdef class Follower:
     cdef Volatility* circles  # summed over each group, and last over all
     cdef const Py_ssize_t[::1] group
     cdef const double[::1] noise, level_slope, robustness, belief, anchor
-    cdef double time, start, evidence, wild_sds, calming_hours, calm, quiet, asked_time
+    cdef double time, start, evidence, wild_sds, calming_hours, calm, asked_time
     cdef Py_ssize_t D, groups
     cdef bint learn
 
@@ -143,8 +143,9 @@ cdef class Follower:
                     self.take(d, value[i], error[j], noise[j], censored[i], worst[self.group[d]] > 1,
                               <Estimate*>&estimates[FORECAST, i, 0],
                               <Estimate*>&estimates[IMPUTED, i, 0], intake)
-                    self.memory[d].level, self.memory[d].dosed = level[i], dosed[i]
-                    self.memory[d].trend = trend[i]
+                    self.memory[d].dosed, self.memory[d].trend = dosed[i], trend[i]
+                    if not intake.wild or self.memory[d].values == 1:
+                        self.memory[d].level = level[i]
                 for j in range(size):
                     if (<Intake*>&intakes[first + j, 0]).wild:
                         self.doubt(covariate[first + j], self.kalman.count - size + j, noise[j])
@@ -160,8 +161,8 @@ cdef class Follower:
     cdef void attend(self, double time) noexcept nogil:
         """Work out what all points at this time share."""
         cdef Py_ssize_t d, g, task
-        cdef double evidence, silence = (time - self.time) / ANCHOR_HOURS
-        self.asked_time, self.quiet = time, 1 - exp(-silence * silence)
+        cdef double evidence
+        self.asked_time = time
         self.calm = exp((self.time - time) / self.calming_hours) if isfinite(self.time) else 1
         self.circle_rows[:, :] = 0
         for d in range(self.D):
@@ -204,8 +205,8 @@ cdef class Follower:
         elif out.seen:
             weight = (last.agreement + self.start * self.evidence) / (last.offered + self.evidence)
             out.pull = min(max(weight, LEAST_PERSISTENCE), 1) * self.fade(last)
-            held = self.anchor[d] * self.quiet
-            if held:
+            if self.anchor[d] and self.asked_time > last.time + 1e-3:
+                held = -self.anchor[d] * expm1(-((self.asked_time - last.time) / ANCHOR_HOURS) ** 2)
                 out.pull = max(out.pull, 0) * (1 - held) + held
                 out.target += (last.trend - trend) * held / out.pull
         out.mean += out.pull * (out.target - found.mean)

@@ -32,8 +32,8 @@ class Safeguards:
             held back until the next one confirms or contradicts it.
         belief: (D,) the share of the way that forecasts move to a wild value meanwhile.
         calming_hours: the time in which what was learned of volatility fades to 1 / e.
-        anchor: (D,) the share of the way that forecasts move to the last value in a stay that is
-            seldom measured, since such a patient is unlike those in intensive care.
+        anchor: (D,) the share of the way that forecasts move to a last value that is days old.
+            A patient who is measured so seldom is unlike those in intensive care.
     """
 
     wild_sds: float

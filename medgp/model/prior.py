@@ -163,7 +163,7 @@ def catalogue_for(prior: Prior) -> Catalogue:
                 synonyms=tuple(dict.fromkeys(entry.synonyms + own.synonyms)),
                 codes=tuple(dict.fromkeys(entry.codes + own.codes)),
             )
-    return Catalogue(entries.values())
+    return Catalogue(entries.values(), essential=prior.catalogue.for_paper().names)
 
 
 def joint_catalogue(catalogues: Iterable[Catalogue]) -> Catalogue:

@@ -33,6 +33,7 @@ def chances_outside(
     ends: Floats,
     at: float,
     horizon: float,
+    least: float,
 ) -> Floats:
     """For each covariate, that a measurement is outside its column of `ends`, (2, K)."""
     gap = _gaps(belief.past.values, covariate)
@@ -56,7 +57,7 @@ def chances_outside(
     for k, count in enumerate(counts):
         checks, nu = slice(first, first + count), bands.typical_freedom
         curve = curves[k, checks]
-        if count > 1 and curve[-1] > _RESOLVED:
+        if count > 1 and curve[-1] > _RESOLVED and single[k, checks].sum() >= least:
             covariance = belief.covariance(time[k, checks], np.full(count, covariate[k]))
             paths = correlation_factor(covariance) @ fixed_draws(count, _PATHS, nu)
             floor, ceiling = to_student(nu, levels[:, k, checks])[..., None]

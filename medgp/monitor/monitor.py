@@ -111,6 +111,10 @@ class Monitor:
         twin._snapshots = self._snapshots.copy()
         return twin
 
+    def shed(self) -> None:
+        """Free what was kept to revisit early hours. Answers about them only get slower."""
+        self._snapshots.shed()
+
     def what_if(self, time: float, covariate: str, value: float) -> Monitor:
         """A separate monitor that has this value too. There is no what-if for a treatment."""
         twin = self.copy()
@@ -288,14 +292,22 @@ class Monitor:
         return float(self._chances([covariate], [(below, above)], horizon, at)[0])
 
     def risks(
-        self, limits: Mapping[str, Limits], *, horizon: float = 12, at: float | None = None
+        self,
+        limits: Mapping[str, Limits],
+        *,
+        horizon: float = 12,
+        at: float | None = None,
+        least: float = 0,
     ) -> dict[str, tuple[float, float]]:
         """`risk` for many covariates at once: from `{name: (low, high)}`, the chance of each side.
 
-        A limit of None has a chance of 0.
+        A limit of None has a chance of 0. A chance that is surely below `least` is only roughly
+        worked out, which is quicker.
         """
         sides = [side for low, high in limits.values() for side in ((low, None), (None, high))]
-        found = self._chances([name for name in limits for _ in range(2)], sides, horizon, at)
+        found = self._chances(
+            [name for name in limits for _ in range(2)], sides, horizon, at, least
+        )
         return dict(zip(limits, map(tuple, found.reshape(-1, 2).tolist()), strict=True))
 
     def explain(
@@ -348,7 +360,12 @@ class Monitor:
         return Joint(self._clinical, self._snapshots.bands, belief, time, covariate)
 
     def _chances(
-        self, names: list[str], limits: list[Limits], horizon: float, at: float | None
+        self,
+        names: list[str],
+        limits: list[Limits],
+        horizon: float,
+        at: float | None,
+        least: float = 0,
     ) -> Floats:
         clinical, horizon = self._clinical, _horizon(horizon)
         covariate, (belief, last) = (
@@ -364,7 +381,7 @@ class Monitor:
             )
             ends[end] = clinical.boundary(covariate, limit, side, last[covariate])
         return chances_outside(
-            clinical, self._snapshots.bands, belief, covariate, ends, now, horizon
+            clinical, self._snapshots.bands, belief, covariate, ends, now, horizon, least
         )
 
     def _table(

@@ -7,15 +7,17 @@ would forecast a recovery. These rules name the situations that it was not taugh
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
 from medgp.gp import Floats
-from medgp.model import Prior, Spread, Values
+from medgp.model import Prior, Spread, Values, catalogue_for
 
 _VITALS = "Vitals"
 # The three pressures fall together, so they count as one sign.
 _SAME_SIGN = {"DBP": "SBP", "MAP": "SBP"}
+_CIRCULATION = ("HR", "SBP", "DBP", "MAP", "SpO2")
 # In the population's standard deviations, on the warped scale.
 _BEYOND_SDS, _FAR_SDS, _SUDDEN_SDS = 4.0, 2.5, 2.0
 # Vitals this close to the latest one describe the same moment.
@@ -34,7 +36,7 @@ def unreliable(
     miss = warped - prior.transform.mean(time, covariate) - forecast.median
     outside = np.sign(miss) * (np.abs(miss) > forecast.end * forecast.width(miss))
     vital = {entry.name for entry in prior.catalogue if entry.group == _VITALS}
-    reasons, latest, failing = {}, {}, []
+    reasons, latest, failing, critical, limits = {}, {}, {}, [], _critical_limits(prior)
     for d in np.unique(covariate):
         rows, name = np.flatnonzero(covariate == d), names[d]
         last, latest[name] = warped[rows[-1]], time[rows[-1]]
@@ -44,21 +46,34 @@ def unreliable(
             way = "rising" if last > 0 else "falling"
             reasons[name] = f"{name} keeps {way} faster than the model expects"
         if name in vital and _suddenly_far(time[rows], warped[rows]):
-            failing.append(name)
+            failing[name] = last
+        if name in vital and not limits[d][0] <= value[rows[-1]] <= limits[d][1]:
+            critical.append(name)
     charted = {name: when for when, name in sorted(extremes) if when >= latest.get(name, -np.inf)}
     latest |= charted
     now = max((latest[name] for name in latest if name in vital or name in charted), default=0.0)
     extreme = {name: f"{name} was charted beyond what the model can follow" for name in charted}
     reasons |= {name: reason for name, reason in extreme.items() if name in names}
 
-    failing = [name for name in failing if latest[name] >= now - _TOGETHER_HOURS]
-    if len({_SAME_SIGN.get(name, name) for name in failing}) > 1:
-        listed = f"{', '.join(failing[:-1])} and {failing[-1]}"
-        return dict.fromkeys(names, f"{listed} have changed abruptly together, as in a collapse")
+    fell = any(last < 0 for name, last in failing.items() if name in _CIRCULATION)
+    abruptly = "have changed abruptly together" + ", as in a collapse" * fell
+    for found, least, words in ((failing, 2, abruptly), (critical, 3, "are critical at once")):
+        current = [name for name in found if latest[name] >= now - _TOGETHER_HOURS]
+        if len({_SAME_SIGN.get(name, name) for name in current}) >= least:
+            return dict.fromkeys(names, f"{', '.join(current[:-1])} and {current[-1]} {words}")
     for name, reason in extreme.items():
         if latest[name] >= now - _TOGETHER_HOURS:
             return dict.fromkeys(names, reason) | reasons
     return reasons
+
+
+@lru_cache(maxsize=16)
+def _critical_limits(prior: Prior) -> list[tuple[float, float]]:
+    catalogue = catalogue_for(prior)
+    ends = (catalogue[name].critical for name in prior.catalogue.names)
+    return [
+        (-np.inf if low is None else low, np.inf if high is None else high) for low, high in ends
+    ]
 
 
 def _suddenly_far(time: Floats, warped: Floats) -> bool:

@@ -55,7 +55,7 @@ class Snapshots:
     def __init__(self, prior: Prior, update: bool, values: Values) -> None:
         time, covariate, value, censored = values
         self.bands = prior.bands or Bands.student(len(prior.catalogue))
-        self._engine = engine_for(prior, update)
+        self._engine, self._guarded = engine_for(prior, update), prior.safeguards is not None
         self._size, self._done = len(time), 0
         self._covariate, self._table = covariate.copy(), np.zeros((_ROWS, len(time)))
         self._table[_GIVEN], self._doses = (time, value, censored), NO_DOSES
@@ -85,6 +85,13 @@ class Snapshots:
             twin._kept, twin._recent = dict(self._kept), dict(self._recent)
             twin._belief, twin._lock = None, threading.RLock()
             return twin
+
+    def shed(self) -> None:
+        """Keep only the start and the few newest snapshots, so that memory stays level."""
+        with self._lock:
+            self._kept = {0: self._kept[0]} | dict(list(self._kept.items())[-2:])
+            self._recent = {n: self._recent[n] for n in sorted(self._recent)[-1:]}
+            self._belief = None
 
     def put(self, time: float, covariate: int, value: float, censored: int) -> None:
         """Insert a value, or replace the one at that time."""
@@ -187,6 +194,13 @@ class Snapshots:
         if stop > self._done:
             forecast = self.bands.spread(FORECAST, covariate, passage.forecast)
             imputed = self.bands.spread(IMPUTED, covariate, passage.imputed)
+            if self._guarded:
+                # An imputation that learns nothing from its sample is as uncertain as the forecast.
+                unsettled = passage.imputed.variance / passage.forecast.variance
+                below, above = np.maximum(
+                    imputed[1:3], unsettled * np.array(forecast[1:3]) * forecast.end / imputed.end
+                )
+                imputed = imputed._replace(below=below, above=above)
             new = max(self._done - done, 0)
             computed = np.array([previous, *passage.intake, *forecast, *imputed])
             rows[_PREVIOUS:, new:] = computed[:, new:]

@@ -22,7 +22,10 @@ def table(*arguments):
 
 def test_replay_adds_six_columns_to_the_canonical_table():
     replayed = table("replay", WARD)
-    pd.testing.assert_frame_equal(replayed.iloc[:, :4], table("convert", WARD))
+    modelled = (
+        table("convert", WARD).query("covariate not in ('GCS', 'FiO2')").reset_index(drop=True)
+    )
+    pd.testing.assert_frame_equal(replayed.iloc[:, :4], modelled)
     added = [task + end for task in ("forecast", "imputed") for end in ("", "_low", "_high")]
     assert list(replayed.columns[4:]) == added
     assert replayed.notna().all(axis=None)
@@ -31,7 +34,7 @@ def test_replay_adds_six_columns_to_the_canonical_table():
 def test_forecast_covers_every_covariate_on_the_grid():
     forecast = table("forecast", WARD, "--patient", "SIM-03", "--at", 10, "--horizon", 2.5)
     assert list(forecast.time.unique()) == [10, 11, 12, 12.5]
-    assert len(forecast) == 4 * 24
+    assert len(forecast) == 4 * 38
 
 
 def test_a_prior_trained_on_a_subset_follows_that_subset(tmp_path):

@@ -25,7 +25,7 @@ def test_the_shipped_priors_have_every_covariate_and_credit_their_data():
     assert shipped_priors() == ["default", "heart-failure", "neoplasms", "paper", "sepsis"]
     for name in shipped_priors():
         prior = medgp.load_prior(name)
-        assert len(prior.catalogue) == 24
+        assert len(prior.catalogue) == (24 if name == "paper" else 38)
         assert prior.provenance.name == name
         assert all(source.credit for source in prior.provenance.sources)
 

@@ -41,6 +41,8 @@ def test_one_value_at_a_time_equals_the_whole_replay(prior, record, update, monk
     whole = Monitor(prior, record, update)
     monkeypatch.setattr(engines.KalmanEngine, "stride", 16)
     live = Monitor(prior, update=update)
+    for treatment in record.treatments:
+        live.add_treatment(treatment)
     for row in rows(record, prior):
         live.add(*row)
         live.forecast(0, covariates="HR")
@@ -54,9 +56,12 @@ def test_late_and_corrected_values_end_as_if_they_came_in_order(prior, record, m
     for n, i in enumerate(np.random.default_rng(0).permutation(len(given))):
         time, name, value = given[i]
         if n % 20 == 0:
-            live.add(time, name, value * 1.05)
+            live.add(time, name, value * 0.97)
             live.replay()
         live.add(time, name, value)
+    for treatment in reversed(record.treatments):
+        live.replay()
+        live.add_treatment(treatment)
     assert_frame_equal(live.replay(), Monitor(prior, record).replay(), rtol=1e-8)
 
 

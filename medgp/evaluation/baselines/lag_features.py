@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from medgp.evaluation.baselines.naive import last_known
 from medgp.gp import Floats
-from medgp.records import Record
+from medgp.records import TREATMENTS, Record
 
 LAGS = 3
 WINDOWS = (3, 8, 24)
@@ -16,9 +16,9 @@ WINDOWS = (3, 8, 24)
 class Features(NamedTuple):
     """A row for each value of a record that has an earlier value of its covariate.
 
-    `own` describes the covariate's own past. The last three have a column for every covariate:
-    its latest earlier value, the step that led to that, and its step at this very time (NaN for
-    the value's own covariate, and for those that were not measured).
+    `own` describes the covariate's own past, and the treatments begun before the value. The last
+    three have a column for every covariate: its latest earlier value, the step that led to that,
+    and its step at this very time (NaN for the value's own covariate, and for those not measured).
     """
 
     rows: NDArray[np.intp]
@@ -44,6 +44,8 @@ def lag_features(record: Record, value: Floats) -> Features:
     for _ in range(LAGS):
         lag = previous[lag]
         own += [values[lag] - values[last], time - times[lag]]
+    own.append(record.censored[last])
+    own += _treatment_features(record, times[last], time)
     history = np.empty((size, len(WINDOWS) + 3))
     for covariate in np.unique(record.covariate):
         series = np.flatnonzero(record.covariate == covariate)
@@ -63,6 +65,19 @@ def lag_features(record: Record, value: Floats) -> Features:
         steps[latest],
         steps[now],
     )
+
+
+def _treatment_features(record: Record, last_time: Floats, time: Floats) -> list[Floats]:
+    """For each kind: the doses and their amount since the last value, and the latest one's age."""
+    columns = []
+    for kind in TREATMENTS:
+        given = [each for each in record.treatments if each.kind == kind]
+        start = np.array([each.start for each in given])
+        # Only a single dose's amount is known as it begins.
+        amount = np.cumsum([0, *((each.amount or 0) * (each.end == each.start) for each in given)])
+        then, now = start.searchsorted(last_time), start.searchsorted(time)
+        columns += [now - then, amount[now] - amount[then], time - np.append(np.nan, start)[now]]
+    return columns
 
 
 def _running_summary(value: Floats) -> Floats:

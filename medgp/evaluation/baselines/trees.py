@@ -15,7 +15,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from medgp.evaluation.baselines.lag_features import lag_features
 from medgp.evaluation.folds import Fold
-from medgp.evaluation.scores import MISS_RATE
+from medgp.evaluation.scores import MISS_RATE, TASKS
 from medgp.gp import Floats
 from medgp.monitor import as_reported
 from medgp.records import Catalogue, Covariate, Record
@@ -25,7 +25,7 @@ MOST_TREES = {"forecast": 80, "imputed": 120}
 LEARNING_RATE = 0.12
 # Scores weigh every stay alike, so a long stay gives only a sample of its values.
 MOST_VALUES_OF_A_STAY = 40
-# Sources that are for training only give less, which keeps a fold to about a minute.
+# Sources that are for training only give less, which keeps a fold to a few minutes.
 MOST_STAYS_OF_AN_EXTRA_SOURCE = 500
 MOST_VALUES_OF_AN_EXTRA_STAY = 3
 FEWEST_VALUES = 10
@@ -53,7 +53,8 @@ class _Model(NamedTuple):
 
     @classmethod
     def fit(cls, rows: _Rows, width: int, leaves: int, count: int) -> "_Model":
-        columns = np.flatnonzero(~np.isnan(rows.features[:, :width]).all(axis=0))
+        known = rows.features[:, :width]
+        columns = np.flatnonzero(~np.isnan(known).all(axis=0))
         trees = HistGradientBoostingRegressor(
             loss="absolute_error",
             learning_rate=LEARNING_RATE,
@@ -71,8 +72,8 @@ class _Model(NamedTuple):
         return rows.step - np.array(list(self.trees.staged_predict(rows.features[:, self.columns])))
 
 
-def predict_trees(fold: Fold) -> pd.DataFrame:
-    """Predictions for both tasks."""
+def predict_trees(fold: Fold, tasks: Sequence[str] = TASKS) -> pd.DataFrame:
+    """Predictions for these tasks."""
     rng = np.random.default_rng(0)
     records, sources = [], []
     for source, cohort in enumerate(fold.training):
@@ -93,7 +94,8 @@ def predict_trees(fold: Fold) -> pd.DataFrame:
     for index, covariate in enumerate(fold.catalogue):
         own, asked = training.covariate == index, test.where(test.covariate == index)
         parts = [training.where(rows) for rows in (own, own & ~checking, own & checking)]
-        for task, known in (("forecast", width - len(fold.catalogue)), ("imputed", width)):
+        for task in tasks:
+            known = width if task == "imputed" else width - len(fold.catalogue)
             if len(asked.stay) and min(len(part.stay) for part in parts) >= FEWEST_VALUES:
                 model, errors = _tuned(parts[0], parts[1], parts[2], known, MOST_TREES[task])
                 step = model.trees.predict(asked.features[:, model.columns])

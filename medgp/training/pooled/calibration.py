@@ -37,7 +37,7 @@ _ENDS = stdtrit(_FREEDOMS, BAND_LEVEL)
 _LEVELS = (np.arange(400) + 0.5) / 400
 _NARROWEST = 0.02
 # The belief in a lone wild value, and how many of them it takes to move it halfway.
-FIRST_BELIEF, _BELIEF_EVIDENCE = 0.6, 10
+FIRST_BELIEF, _BELIEF_EVIDENCE = 0.7, 5
 
 
 class Residuals(NamedTuple):
@@ -129,9 +129,9 @@ def _residuals(
         stays = np.flatnonzero((pool.source == source) & (weight > 0))
         chance = weight[stays] / weight[stays].sum()
         for stay in np.sort(rng.choice(stays, min(len(stays), most), False, chance)):
-            draws.append(Draw(stay, rng.random() ** 2))
+            draws.append(pool.draw(stay, rng, 0.0, recipe.partial))
             if rng.random() < 2 * recipe.thinned and pool.stays[stay].lab.any():
-                draws.append(Draw(stay, rng.random(), thinned=True))
+                draws.append(pool.draw(stay, rng, 1.0, recipe.partial))
     tasks = [(prior, part) for part in deal(draws, recipe.shards)]
     parts = [stay for shard in held.map(_shard_residuals, tasks) if shard for stay in shard]
     return Residuals._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -12,19 +12,26 @@ from medgp.gp import Floats, Indices
 from medgp.model import Values
 from medgp.records import Catalogue, Cohort, Treatment
 
-# In one step a stay gives at most this many consecutive values of a covariate. Hourly vitals would
-# otherwise take nearly all the time, and the labs are what is scarce.
+# A draw gives at most this many consecutive values of a covariate.
 WINDOW = 40
+# In a step, hourly vitals would still take most of the time, and the labs are what is scarce.
+STEP_VITALS = 14
 _SMALLEST_CAP = 150.0
 _THINNED_GAP_HOURS = (24.0, 96.0)
+_HIDDEN_SHARE = 0.35
 
 
 class Draw(NamedTuple):
-    """One use of a stay. `focus`, from 0 to 1, picks the window, or with `thinned` the draws."""
+    """One use of a stay. `focus`, from 0 to 1, picks the window, or with `thinned` the draws.
+
+    `lacking` lists covariates to hide, as another hospital might not report them.
+    """
 
     position: int
     focus: float
     thinned: bool = False
+    lacking: tuple[int, ...] = ()
+    vitals: int = WINDOW
 
 
 class Stay(NamedTuple):
@@ -41,17 +48,25 @@ class Stay(NamedTuple):
 
     def drawn(self, draw: Draw) -> Stay:
         if draw.thinned and self.lab.any():
-            return self.thinned(np.interp(draw.focus, (0, 1), _THINNED_GAP_HOURS))
-        return self.window(draw.focus)
+            stay = self.thinned(np.interp(draw.focus, (0, 1), _THINNED_GAP_HOURS))
+        else:
+            stay = self.window(draw.focus, draw.vitals)
+        if (
+            draw.lacking
+            and (kept := np.isin(stay.values.covariate, draw.lacking, invert=True)).any()
+        ):
+            return stay.where(kept)
+        return stay
 
-    def window(self, focus: float) -> Stay:
-        """Each covariate's `WINDOW` values nearest a point, given as a share of the stay."""
+    def window(self, focus: float, vitals: int = WINDOW) -> Stay:
+        """Each lab's `WINDOW` values and each vital's `vitals`, nearest this share of the stay."""
         covariate = self.values.covariate
         centre, kept = int(focus * len(covariate)), np.ones(len(covariate), dtype=bool)
-        for d in np.flatnonzero(np.bincount(covariate) > WINDOW):
+        for d in np.flatnonzero(np.bincount(covariate) > vitals):
             own = np.flatnonzero(covariate == d)
-            start = min(max(own.searchsorted(centre) - WINDOW // 2, 0), len(own) - WINDOW)
-            kept[own[:start]] = kept[own[start + WINDOW :]] = False
+            size = WINDOW if self.lab[own[0]] else vitals
+            start = max(min(own.searchsorted(centre) - size // 2, len(own) - size), 0)
+            kept[own[:start]] = kept[own[start + size :]] = False
         return self.where(kept)
 
     def thinned(self, gap_hours: float) -> Stay:
@@ -75,11 +90,14 @@ class Pool:
         self.labs = np.array([entry.group not in ("Vitals", "Other") for entry in catalogue])
         self.stays, people = [], []
         for source, cohort in enumerate(cohorts):
-            for whole in cohort.values():
-                if len(r := whole.reindexed(catalogue.names)):
-                    values = Values(r.time, r.covariate, r.value, r.censored.astype(float))
-                    self.stays.append(Stay(values, self.labs[r.covariate], r.treatments, source))
-                    people.append(r.person_id)
+            names = cohort.catalogue.names
+            codes = np.array([catalogue.index(name) if name in catalogue else -1 for name in names])
+            for record in cohort.values():
+                if (kept := (code := codes[record.covariate]) >= 0).any():
+                    values = Values(record.time, code, record.value, record.censored.astype(float))
+                    stay = Stay(values, self.labs[code], record.treatments, source)
+                    self.stays.append(stay if kept.all() else stay.where(kept))
+                    people.append(record.person_id)
         self.person = np.unique(people, return_inverse=True)[1]
         self.source = np.array([stay.source for stay in self.stays])
         self.has = np.zeros((len(self.stays), len(catalogue)), dtype=bool)
@@ -100,6 +118,12 @@ class Pool:
         """About this many stays, evenly by weight, with every covariate among them."""
         chosen = at_shares(self.weight, (np.arange(size) + 0.5) / size)
         return [self.stays[i] for i in np.union1d(chosen, self.has.argmax(axis=0))]
+
+    def draw(self, stay: int, rng: np.random.Generator, thinned: float, partial: float) -> Draw:
+        """A random view of a stay, which is thinned and partial with these chances."""
+        focus, thin, part = rng.random(3)
+        hidden = (rng.random(len(self.labs)) < _HIDDEN_SHARE) & self.labs & (part < partial)
+        return Draw(stay, focus, thin < thinned, tuple(np.flatnonzero(hidden)))
 
     def shards(self, count: int) -> list[list[Stay]]:
         return [self.stays[shard::count] for shard in range(count)]

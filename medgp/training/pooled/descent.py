@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medgp.gp import Floats, MarkovModel
-from medgp.training.pooled.data import Draw, Pool, at_shares, deal
+from medgp.training.pooled.data import STEP_VITALS, WINDOW, Pool, at_shares, deal
 from medgp.training.pooled.loss import Task, shard_loss
 from medgp.training.pooled.parameters import Frame, Parameters
 from medgp.training.sparse_prior import SparsePrior
@@ -29,7 +29,6 @@ _RATES = {
     "power": 0.02,
     "level_slope": 0.03,
     "trend": 0.015,
-    "source_offset": 0.015,
     "source_log_noise": 0.05,
 }
 _MOMENTUM, _MEMORY = 0.85, 0.98
@@ -41,6 +40,8 @@ _PRUNE_FROM, _PRUNE_EVERY, _LEAST_SHARE, _FEWEST_IN_BASIS = 0.15, 10, 0.025, 3
 # Adapting puts a Gaussian prior around each starting value, with an sd of this many full steps.
 _ADAPTING_SD_IN_STEPS = 2.0
 _POWERS = (-0.7, 2.0)
+# Where values come this close to their floor, a higher power sends bands down to it.
+_NEAR_SDS, _HIGHEST_NEAR_FLOOR = 2.5, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +73,12 @@ def descend(
     recipe, rates = frame.recipe, _rates(frame, pool)
     while state.step < until:
         rng = np.random.default_rng([recipe.seed, state.step])
-        offsets, focus, view = rng.random((3, recipe.batch))
+        offsets = rng.random(recipe.batch)
         stays = at_shares(weight, (np.arange(recipe.batch) + offsets) / recipe.batch)
-        dealt = deal(map(Draw, stays, focus, view < recipe.thinned), recipe.shards)
-        tasks = [Task(frame, state.parameters, draws) if draws else None for draws in dealt]
+        draws = (pool.draw(stay, rng, recipe.thinned, recipe.partial) for stay in stays)
+        vitals = STEP_VITALS if pool.labs.any() else WINDOW
+        dealt = deal((draw._replace(vitals=vitals) for draw in draws), recipe.shards)
+        tasks = [Task(frame, state.parameters, part) if part else None for part in dealt]
         parts = [result[1] for result in held.map(shard_loss, tasks) if result]
         whole = weight.sum() / recipe.batch
         gradient = {name: whole * np.sum([part[name] for part in parts], axis=0) for name in rates}
@@ -96,7 +99,6 @@ def _rates(frame: Frame, pool: Pool) -> Parameters:
         "level_slope": recipe.level_noise,
         "log_v": recipe.learn_scales,
         "log_mu": recipe.learn_scales,
-        "source_offset": adjusted & recipe.offsets,
         "source_log_noise": adjusted,
     }
     return {name: rate * np.asarray(free.get(name, True)) for name, rate in _RATES.items()}
@@ -114,7 +116,11 @@ def _step(state: Descent, gradient: Parameters, rates: Parameters, frame: Frame)
         size = np.sqrt(square[name] / (1 - _MEMORY**step)) + 1e-3
         reach[name] = schedule * rates[name] / size
         new[name] = old[name] - reach[name] * mean[name] / (1 - _MOMENTUM**step)
-    new["power"] = np.clip(new["power"], *_POWERS)
+    near_floor = (frame.transform.power != 1) & (
+        np.abs(frame.transform.centre - frame.transform.floor) < _NEAR_SDS * frame.transform.scale
+    )
+    highest = np.where(near_floor & ~frame.inherited, _HIGHEST_NEAR_FLOOR, _POWERS[1])
+    new["power"] = np.clip(new["power"], _POWERS[0], highest)
     new["level_slope"] = np.clip(new["level_slope"], -3, 3)
     sparsity = state.sparsity
     if frame.adapting:
@@ -146,4 +152,6 @@ def _worth_keeping(parameters: Parameters, frame: Frame) -> NDArray[np.bool_]:
     share = (parts / (parts.sum(axis=0) + kernel.noise_variance)).max(axis=1)
     states = np.diff(MarkovModel(kernel).heads)[:, None]
     rank = np.argsort(np.argsort(-share, axis=1), axis=1)
-    return (share > _LEAST_SHARE * states) | (rank < _FEWEST_IN_BASIS) | (share == share.max(0))
+    return (
+        (share > frame.recipe.least * states) | (rank < _FEWEST_IN_BASIS) | (share == share.max(0))
+    )

@@ -18,6 +18,8 @@ from medgp.training.pooled.parameters import Frame, Parameters
 # Each line is one effect: the same proportional change in each of its covariates.
 _EFFECTS = (
     ("red cells", ("Hgb", "Hct", "RBC")),
+    ("red cells", ("RDW",)),
+    ("plasma", ("INR", "PT")),
     ("platelets", ("Platelet",)),
     ("heparin", ("PTT",)),
     ("dialysis", ("BUN",)),

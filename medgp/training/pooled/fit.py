@@ -11,7 +11,7 @@ import numpy as np
 
 from medgp.cache import CacheFolder, cache_dir
 from medgp.errors import MedGPError
-from medgp.gp import Floats
+from medgp.gp import Floats, Kernel
 from medgp.model import Noise, Prior, Provenance, Safeguards, TrainingSource, joint_catalogue
 from medgp.records import Catalogue, Cohort, default_catalogue
 from medgp.training.pooled.calibration import FIRST_BELIEF, calibrate, widening
@@ -26,6 +26,8 @@ from medgp.training.workers import Workers, open_workers
 # A step reads at least one stay in this many of the first source, so a large one is not wasted.
 _LARGEST_SAMPLING = 400
 _FEWEST_HELD_OUT = 25
+# The anchor grows from nothing to the recipe's between these correlations over three days.
+_LASTING = (0.3, 0.65)
 # These move in steps, which a Gaussian process follows no better than the last value does. They
 # are trained only when the covariates were chosen, and not just the default catalogue's.
 _STEPWISE = {"GCS", "FiO2"}
@@ -89,7 +91,10 @@ def train_pooled(
         if init and init.safeguards:
             belief[frame.inherited] = init.safeguards.belief
         guards = Safeguards(
-            recipe.wild_sds, belief, recipe.calming_hours, recipe.anchor * pool.labs
+            recipe.wild_sds,
+            belief,
+            recipe.calming_hours,
+            _anchor(frame.kernel(p), recipe) * pool.labs,
         )
         return Prior(
             catalogue,
@@ -120,6 +125,13 @@ def train_pooled(
     if checkpoint:
         checkpoint.delete()
     return replace(prior, provenance=_provenance(cohorts, recipe, init, prior, state.widening))
+
+
+def _anchor(kernel: Kernel, recipe: Recipe) -> Floats:
+    """Only a covariate whose level lasts for days is anchored; a high glucose passes anywhere."""
+    variance = np.einsum("qdd->qd", kernel.B)
+    lasting = kernel.basis(72.0) @ variance / (variance.sum(axis=0) + kernel.noise_variance)
+    return np.interp(lasting, _LASTING, (0.0, recipe.anchor))
 
 
 def _catalogue(cohorts: Sequence[Cohort], init: Prior | None) -> Catalogue:

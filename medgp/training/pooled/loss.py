@@ -76,7 +76,7 @@ def batch_loss(
     recipe, transform, kernel = frame.recipe, frame.transform_of(p), frame.kernel(p)
     model, robustness = MarkovModel(kernel), np.exp(p["log_robustness"])
     warped, terms = transform.warp(d, value), trend_terms(time)
-    mean = (p["trend"][d] * terms).sum(axis=1) + p["source_offset"][source, d] + effect
+    mean = (p["trend"][d] * terms).sum(axis=1) + effect
     level = np.append(transform.level(d, value), 0.0)[previous]
     noise = model.noise[d] * np.exp(p["level_slope"][d] * level + p["source_log_noise"][source, d])
     run = FilterRun(
@@ -132,7 +132,6 @@ def batch_loss(
         "log_robustness": found.robustness * robustness,
         "power": by_covariate(power_bar),
         "trend": np.column_stack([by_covariate(mean_bar * term) for term in terms.T]),
-        "source_offset": by_source(mean_bar),
         "source_log_noise": by_source(noise_bar),
     }
     return float(loss), gradient, mean_bar

@@ -16,7 +16,7 @@ from medgp.records import Catalogue, Covariate
 from medgp.training.pooled.data import Pool, Stay, previous_position
 from medgp.training.pooled.recipe import Basis, Recipe
 
-# Arrays by name. `source_offset` and `source_log_noise` have a row for each source, and
+# Arrays by name. `source_log_noise` has a row for each source, and
 # `used`, (Q, D), is 1 where a covariate takes part in a basis.
 Parameters = dict[str, Floats]
 
@@ -24,7 +24,7 @@ Parameters = dict[str, Floats]
 _CHANGE_HOURS = 200.0
 _SAMPLE = 1000
 _CEILING_SDS = 2.0
-_KNEE = 0.5
+_KNEE = 0.4
 _SMALLEST = 1e-9
 
 
@@ -98,7 +98,6 @@ def start(
         "power": transform.power.copy(),
         "trend": transform.trend.copy(),
         "level_slope": noise.level_slope,
-        "source_offset": np.zeros(pool.source_has.shape),
         "source_log_noise": np.zeros(pool.source_has.shape),
     }
     periodic, typical = (kernel.mu > 0).astype(float), np.fmax(typical, 0.05 * transform.scale)

@@ -46,12 +46,14 @@ class Recipe:
     eta: float = 0.01
     # The share of stays that a step sees as a general ward would chart them: labs, days apart.
     thinned: float = 0.15
+    # The share that it sees without some of their labs, so that no identity is taken for granted.
+    partial: float = 0.3
+    least: float = 0.035
     wild_sds: float = 4.5
     calming_hours: float = 96.0
-    anchor: float = 0.0
+    anchor: float = 0.7
     treatments: bool = True
     hold_out: bool = True
-    offsets: bool = False
     warp: bool = True
     trend: bool = True
     robust: bool = True
