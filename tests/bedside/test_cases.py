@@ -1,6 +1,7 @@
 """Stays that a bedside display must not get wrong. The files in cases/ are invented."""
 
 import numpy as np
+import pytest
 
 from medgp.bedside import Level
 from medgp.records import Charted
@@ -55,6 +56,18 @@ def test_a_chance_never_falls_as_the_horizon_grows(review_of, case):
     chances = [review.monitor.risk("Potassium", above=6, horizon=hours) for hours in (3, 6, 12)]
     assert chances == sorted(chances)
     assert [risk.figure for risk in review.risks(48, 12)] == ["already beyond"]
+
+
+def test_a_contaminated_draw_is_critical_until_the_redraw_clears_it(review_of, case):
+    review = review_of(case("contaminated-draw-then-redraw"))
+    assert review.assess(50, 12).level == Level.CRITICAL
+    assert "Glucose" in [reading.covariate.name for reading in review.repeats(50)]
+    assert review.assess(51, 12).level == Level.QUIET
+    assert review.repeats(51) == []
+    assert review.surprises(51)["time"].max() == 50
+    glucose = review.curves(["Glucose"], 51, 12)["Glucose"]
+    assert glucose.estimate[-1] == pytest.approx(111, abs=12)
+    assert 60 < glucose.low[-1] < glucose.high[-1] < 200
 
 
 def test_a_slow_collapse_has_no_forecast_and_is_not_doubted(review_of, stay):

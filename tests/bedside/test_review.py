@@ -107,6 +107,8 @@ def test_a_trial_counts_everywhere_and_is_entered_in_the_units_shown(review_of, 
 
 def test_a_value_marked_as_an_error_stays_listed_and_counts_nowhere(review_of):
     wild, clean = (potassium([4.0, 4.1, 4.0, 4.1, *last]) for last in ([8.5], []))
+    assert "repeat" in review_of(wild).assess(24, 12).reasons[0]
+    assert [reading.value for reading in review_of(wild).repeats(24)] == [8.5]
     marked = review_of(wild, errors={(24.0, "Potassium")})
     assert marked.results["error"].tolist() == [False] * 4 + [True]
     assert (marked.assess(24, 12).level, marked.repeats(24)) == (Level.QUIET, [])

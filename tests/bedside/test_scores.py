@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from medgp.bedside import Display, Flowsheet, scores
+from medgp.bedside.outcomes import HYPOTENSION, KIDNEY, NEWS2
 from medgp.records import default_catalogue
 
 # Both ends of every band in chart 1 of the Royal College of Physicians' report.
@@ -59,6 +61,38 @@ def test_a_low_map_is_sustained_from_the_first_of_its_run(stay):
     record = stay(MAP={0: 60, 1: 65, 2: 64, 3: 58, 4.5: 62})
     hours = [scores.hypotensive_hours(latest(record, at)) for at in (0, 1, 2, 5)]
     assert hours == [0, None, 0, 2.5]
+
+
+@pytest.fixture(scope="module")
+def borderline(stay, review_of):
+    hourly = {"RR": 22, "HR": 104, "SBP": 104, "SpO2": 95, "MAP": 68}
+    vitals = {n: {t: value + (-1) ** t for t in range(24)} for n, value in hourly.items()}
+    return review_of(stay(**vitals, FiO2={20: 21}, Creatinine={0: 1.5, 12: 1.6, 23: 1.7}))
+
+
+def test_the_chances_are_those_of_plain_joint_samples(borderline):
+    hours, monitor = 23 + np.arange(1, 7), borderline.monitor
+    names = ["RR", "SpO2", "SBP", "HR", "MAP"]
+    draws = monitor.sample(np.tile(hours, len(names)), np.repeat(names, 6), 3000).round()
+    draws = dict(zip(names, np.split(draws, len(names), axis=1), strict=True))
+    total = borderline.assess(23, 6, forecast=False).news2.parts
+    for name in set(names) & set(CHART):
+        ends, points = np.transpose(list(CHART[name].items()))
+        total[name] = points[ends.searchsorted(draws[name]).clip(max=len(ends) - 1)]
+    creatinine = monitor.sample([26, 29], ["Creatinine"] * 2, 3000).round(1)
+    expected = {
+        NEWS2: (sum(total.values()) >= 7).any(axis=1).mean(),
+        KIDNEY: (creatinine >= 1.8).mean(axis=0).max(),
+        HYPOTENSION: (np.maximum(draws["MAP"][:, 1:], draws["MAP"][:, :-1]) < 65).any(1).mean(),
+    }
+    found = {outcome.event: outcome.probability for outcome in borderline.outcomes(23, 6)}
+    assert min(expected.values()) > 0.1
+    assert found == pytest.approx(expected, abs=0.06)
+
+
+def test_no_outcome_is_less_likely_over_a_longer_horizon(borderline):
+    chances = [[o.probability for o in borderline.outcomes(23, h)] for h in (3, 6, 12, 24, 48)]
+    assert (np.diff(chances, axis=0) >= 0).all()
 
 
 def test_an_outcome_that_is_present_has_no_chance(stay, review_of):
