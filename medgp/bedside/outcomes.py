@@ -138,7 +138,12 @@ class _Futures:
     def _suppose(self, name: str, hours: Floats, edges: ArrayLike) -> None:
         """Measurements so many hours ahead, to be compared with `edges` in the scores' unit."""
         self._times[name] = self._within(hours)
-        self._edges[name] = np.array(edges) / scores.standard(self._monitor.prior.catalogue[name])
+        covariate = self._monitor.prior.catalogue[name]
+        stored = np.array(edges) / scores.standard(covariate)
+        if covariate.decimals is not None:  # A value exceeds an edge once it is charted above it.
+            steps = 10.0**covariate.decimals
+            stored = (np.floor(stored * steps + 1e-9) + 0.5) / steps
+        self._edges[name] = stored
 
     def _grades(self) -> dict[str, np.ndarray]:
         """By covariate, (SAMPLES, times): how many of its edges each sampled value exceeds."""
