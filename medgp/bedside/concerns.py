@@ -68,7 +68,7 @@ def look_ahead(sheet: Flowsheet, monitor: Monitor, at: float, horizon: float) ->
     }
     events = outcomes.outcomes(monitor, latest, withheld, at, horizon)
     return Outlook(
-        crossings.chances(monitor, recent, sheet.scales, at, horizon),
+        crossings.chances(monitor, recent, sheet.scales, at, horizon, NOTED_CHANCE),
         {each.event: each.probability for each in events if each.probability is not None},
         withheld,
         crossings.suspect(monitor, latest, at),

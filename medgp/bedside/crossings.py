@@ -134,9 +134,17 @@ def outcome_by(admission: Admission, at: float) -> str:
 
 
 def chances(
-    monitor: Monitor, latest: Latest, scales: dict[str, float], at: float, horizon: float
+    monitor: Monitor,
+    latest: Latest,
+    scales: dict[str, float],
+    at: float,
+    horizon: float,
+    least: float = 0,
 ) -> Chances:
-    """For readings that have a limit and are not beyond one. `scales` are the display's."""
+    """For readings that have a limit and are not beyond one. `scales` are the display's.
+
+    A chance that is certainly under `least` is not worked out in full.
+    """
 
     def stored(name: str, end: float | None) -> float | None:
         return None if end is None else float(f"{end / scales[name]:.12g}")
@@ -146,7 +154,7 @@ def chances(
         for name, reading in latest.items()
         if (ends := reading.covariate.critical) != (None, None) and not reading.critical
     }
-    return monitor.risks(limits, horizon=horizon, at=at) if limits else {}
+    return monitor.risks(limits, horizon=horizon, at=at, least=least) if limits else {}
 
 
 def risks(latest: Latest, chances: Chances, reasons: dict[str, str], horizon: float) -> list[Risk]:

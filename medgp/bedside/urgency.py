@@ -31,22 +31,22 @@ class Finding(NamedTuple):
 
 
 FINDINGS = {
-    "fast pulse": Finding("HR", 80, 130, 2.9),
-    "fast breathing": Finding("RR", 18, 32, 3.0),
-    "low blood pressure": Finding("SBP", 115, 80, 1.9),
+    "fast pulse": Finding("HR", 80, 130, 3.0),
+    "fast breathing": Finding("RR", 18, 32, 2.9),
+    "low blood pressure": Finding("SBP", 115, 80, 2.0),
     "low saturation": Finding("SpO2", 95, 85, 3.5),
     "fever": Finding("Temp", 37.2, 39, 4.0),
-    "low temperature": Finding("Temp", 36.3, 35, 2.1),
+    "low temperature": Finding("Temp", 36.3, 35, 2.2),
     "on oxygen": Finding("FiO2", 21, 30, 2.4),
-    "reduced consciousness": Finding("GCS", 15, 3, 4.1),
-    "low PaCO2": Finding("PaCO2", 35, 25, 2.6),
-    "high urea": Finding("BUN", 15, 60, 4.7),
-    "high lactate": Finding("Lactate", 1.5, 6, 1.3),
-    "high white count": Finding("WBC", 10, 25, 1.7),
+    "reduced consciousness": Finding("GCS", 15, 3, 4.2),
+    "low PaCO2": Finding("PaCO2", 35, 25, 2.7),
+    "high urea": Finding("BUN", 15, 60, 4.6),
+    "high lactate": Finding("Lactate", 1.5, 6, 1.2),
+    "high white count": Finding("WBC", 10, 25, 1.6),
     "low platelets": Finding("Platelet", 150, 30, 1.5),
-    "low albumin": Finding("Albumin", 3.5, 2, 3.2),
+    "low albumin": Finding("Albumin", 3.5, 2, 2.9),
 }
-WEIGHTS = {label: finding.weight for label, finding in FINDINGS.items()} | {NEWS2: 3.3}
+WEIGHTS = {label: finding.weight for label, finding in FINDINGS.items()} | {NEWS2: 3.2}
 # These are set by judgement, since what needs action now is not what best predicts a death.
 CRITICAL_POINTS, MOST_EXCESS, COLLAPSE_POINTS = 3.0, 2.0, 30.0
 
