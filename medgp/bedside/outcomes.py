@@ -104,8 +104,7 @@ class _Futures:
         if HYPOTENSION in events:
             self._suppose("MAP", self._pace("MAP"), [scores.LOW_MAP - scores.ROUNDING])
         if KIDNEY in events:
-            reading = self._latest["Creatinine"]
-            past, hours = (reading.times, reading.values * reading.standard), _CREATININE_HOURS
+            past, hours = scores.creatinines(self._latest["Creatinine"]), _CREATININE_HOURS
             least = [[scores.injury_threshold(*past, time)] for time in self._within(hours)]
             self._suppose("Creatinine", hours, np.array(least) - scores.ROUNDING)
 

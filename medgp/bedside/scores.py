@@ -44,6 +44,7 @@ _SYSTEMS, _TOGETHER_HOURS = (("HR",), ("SBP", "MAP"), ("RR", "SpO2")), 4.0
 LOW_MAP, SUSTAINED_HOURS = 65, 1.0
 KIDNEY_RISE, KIDNEY_RISE_HOURS, KIDNEY_BASELINE_HOURS = 0.3, 48.0, 168.0
 KIDNEY_RATIOS, KIDNEY_FAILURE = (1.5, 2.0, 3.0), 4.0
+_REDRAW_HOURS = 2.0
 ROUNDING = 1e-6  # 1.2 − 0.9 is just under 0.3 in binary.
 
 
@@ -111,7 +112,7 @@ def kidney(latest: Latest) -> Kidney | None:
     reading = latest.get("Creatinine")
     if reading is None or reading.stale or math.isnan(reading.standard):
         return None
-    times, values = reading.times[:-1], reading.values[:-1] * reading.standard
+    times, values = (each[:-1] for each in creatinines(reading))
     baseline = _lowest(times, values, reading.time - KIDNEY_BASELINE_HOURS)
     if math.isinf(baseline):
         return Kidney(None, math.nan)
@@ -123,6 +124,17 @@ def kidney(latest: Latest) -> Kidney | None:
     else:
         stage = max(1, sum(value >= ratio * baseline for ratio in KIDNEY_RATIOS))
     return Kidney(stage, baseline / reading.standard)
+
+
+def creatinines(reading: Reading) -> tuple[Floats, Floats]:
+    """Times and values in mg/dL, without diluted samples, which would be a false baseline.
+
+    No kidney fails fast enough for a redraw within two hours to be 0.3 higher.
+    """
+    times, values = reading.times, reading.values * reading.standard
+    diluted = (np.diff(times) <= _REDRAW_HOURS) & (np.diff(values) >= KIDNEY_RISE - ROUNDING)
+    kept = np.append(~diluted, True)
+    return times[kept], values[kept]
 
 
 def injury_threshold(times: Floats, creatinine: Floats, at: float) -> float:

@@ -171,6 +171,7 @@ class TriageBoard:
         except MedGPError as error:  # One stay that cannot be forecast must not hide the rest.
             return Outlook(failure=str(error))
         if keep:
+            monitor.shed()
             with self._lock:
                 self._monitors[record.patient_id] = monitor, record
         return outlook

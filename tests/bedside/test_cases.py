@@ -62,7 +62,7 @@ def test_a_contaminated_draw_is_critical_until_the_redraw_clears_it(review_of, c
     review = review_of(case("contaminated-draw-then-redraw"))
     assert review.assess(50, 12).level == Level.CRITICAL
     assert "Glucose" in [reading.covariate.name for reading in review.repeats(50)]
-    assert review.assess(51, 12).level == Level.QUIET
+    assert review.assess(51, 12).reasons == ["No critical value, and none likely"]
     assert review.repeats(51) == []
     assert review.surprises(51)["time"].max() == 50
     glucose = review.curves(["Glucose"], 51, 12)["Glucose"]

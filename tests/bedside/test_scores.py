@@ -51,6 +51,8 @@ def test_news2_names_its_missing_parts_and_drops_old_ones(stay):
         ({0: 3.7, 24: 4.0}, 3),
         ({0: 5.0, 24: 5.1}, 0),
         ({0: 3.0, 24: 1.0}, 0),
+        ({0: 0.9, 12: 0.6, 13: 0.9}, 0),
+        ({0: 0.9, 12: 1.3, 13: 1.7}, 1),
     ],
 )
 def test_the_kidney_stage_follows_kdigo(stay, creatinine, stage, si):
