@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from medgp.cli.options import _SELECTION, read_source, source_options
+from medgp.cli.options import SELECTION, read_source, source_options
 
 if TYPE_CHECKING:
     from medgp.dashboard.sources import LiveSource, Offer
@@ -142,7 +142,7 @@ def _live(path: Path, options: dict[str, Any], catalogue: Catalogue | None) -> L
         if not is_store(file.read(100)):
             return None
     # A few stays are read at a time, so the selection must wait until they are all together.
-    selection = {key: options[key] for key in _SELECTION if options.get(key)}
+    selection = {key: options[key] for key in SELECTION if options.get(key)}
     reading = {key: value for key, value in options.items() if key not in selection}
     read = partial(
         read_source, options=reading | {"growing": True}, catalogue=catalogue, quiet=True

@@ -14,7 +14,7 @@ from medgp.errors import MedGPError
 if TYPE_CHECKING:
     from medgp.records import Catalogue, Cohort
 
-_SELECTION = ("group", "icd", "min_count", "covariates", "stage")
+SELECTION = ("group", "icd", "min_count", "covariates", "stage")
 
 
 def _pairs(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
@@ -107,12 +107,12 @@ def read_source(
     """
     from medgp.records import read
 
-    reading = {key: value for key, value in options.items() if value and key not in _SELECTION}
+    reading = {key: value for key, value in options.items() if value and key not in SELECTION}
     reading.setdefault("catalogue", catalogue)
     cohort = read(source, **reading)
     if not quiet:
         click.echo(cohort.account.summary(quoted=quoted), err=True)
-    selection = {key: options[key] for key in _SELECTION if options.get(key)}
+    selection = {key: options[key] for key in SELECTION if options.get(key)}
     if not selection:
         return cohort
     selected = cohort.select(**selection)

@@ -11,7 +11,6 @@ from medgp.dashboard.sources.offered import (
     on_offer,
     unused_label,
 )
-from medgp.model import catalogue_for
 
 __all__ = [
     "WARD",
@@ -21,7 +20,6 @@ __all__ = [
     "LiveSource",
     "Offer",
     "RecordSource",
-    "catalogue_for",
     "check_match",
     "offer",
     "on_offer",

@@ -12,10 +12,10 @@ import streamlit as st
 
 from medgp.dashboard import choosers, state
 from medgp.dashboard.pages.data.matching import Upload, save_button
-from medgp.dashboard.sources import catalogue_for
 from medgp.dashboard.text import counted
 from medgp.dashboard.widgets import errors_shown
 from medgp.errors import MedGPError
+from medgp.model import catalogue_for
 from medgp.records import CHOICES, load_mapping, merged
 
 if TYPE_CHECKING:
