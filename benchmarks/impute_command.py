@@ -1,0 +1,45 @@
+"""The memory and cores that `medgp impute` uses, on simulated cohorts of two sizes.
+
+python benchmarks/impute_command.py [--stays 40]
+"""
+
+import argparse
+import os
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import psutil
+
+import medgp
+from medgp.cli.streaming import stream_tables
+from medgp.monitor import grid_table
+from medgp.records.simulated import simulated_ward
+
+
+def measure(table_of, records):
+    """The process's peak memory in MB, and its CPU time over the time that passed."""
+    process, sizes = psutil.Process(), []
+    cpu, wall = time.process_time(), time.perf_counter()
+    note = lambda done, total: sizes.append(process.memory_info().rss)  # noqa: E731
+    stream_tables(table_of, records, Path(os.devnull), None, note)
+    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+    return max(sizes) / 1e6, cpu / wall, 1000 * cpu / len(records)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--stays", type=int, default=40)
+    stays = parser.parse_args().stays
+    prior, ward = medgp.load_prior(), list(simulated_ward().values())
+    records = [replace(ward[i % len(ward)], patient_id=str(i)) for i in range(10 * stays)]
+    settings = {"step": 1.0, "hindsight": False, "wide": False, "update": True}
+    table_of = partial(grid_table, prior, names=prior.catalogue.names, **settings)
+    for size in (stays, 10 * stays):
+        peak, cores, cost = measure(table_of, records[:size])
+        print(f"{size} stays: peak {peak:.0f} MB, {cores:.2f} cores busy, {cost:.0f} CPU ms a stay")
+
+
+if __name__ == "__main__":
+    main()
