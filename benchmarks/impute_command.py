@@ -1,6 +1,6 @@
 """The memory and cores that `medgp impute` uses, on simulated cohorts of two sizes.
 
-python benchmarks/impute_command.py [--stays 40]
+python benchmarks/impute_command.py [--stays 200]
 """
 
 import argparse
@@ -19,18 +19,22 @@ from medgp.records.simulated import simulated_ward
 
 
 def measure(table_of, records):
-    """The process's peak memory in MB, and its CPU time over the time that passed."""
+    """Of this process and its workers: peak MB, and CPU time over the time that passed."""
     process, sizes = psutil.Process(), []
-    cpu, wall = time.process_time(), time.perf_counter()
-    note = lambda done, total: sizes.append(process.memory_info().rss)  # noqa: E731
+
+    def note(done, total):
+        if done % 50 == 0:
+            sizes.append(sum(p.memory_info().rss for p in (process, *process.children())))
+
+    cpu, wall = sum(os.times()[:4]), time.perf_counter()
     stream_tables(table_of, records, Path(os.devnull), None, note)
-    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+    cpu, wall = sum(os.times()[:4]) - cpu, time.perf_counter() - wall
     return max(sizes) / 1e6, cpu / wall, 1000 * cpu / len(records)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--stays", type=int, default=40)
+    parser.add_argument("--stays", type=int, default=200)
     stays = parser.parse_args().stays
     prior, ward = medgp.load_prior(), list(simulated_ward().values())
     records = [replace(ward[i % len(ward)], patient_id=str(i)) for i in range(10 * stays)]

@@ -1,14 +1,25 @@
 """A table for each stay, made on every core and written as it comes, so that memory stays level."""
 
+import multiprocessing
+import os
 import re
+import signal
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from contextlib import closing, nullcontext
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import joblib
 import pandas as pd
@@ -17,6 +28,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from medgp.atomic import atomic_file
+from medgp.errors import MedGPError
 from medgp.gp import one_blas_thread
 from medgp.records import Record, csv_text
 
@@ -24,7 +36,11 @@ T = TypeVar("T")
 
 # Parquet keeps a description of every row group in memory, so stays are gathered into large ones.
 _ROW_GROUP_BYTES = 8_000_000
+# Threads share one interpreter for over half of the work, but a process takes a second to start.
+_STAYS_WORTH_PROCESSES = 200
 _NEEDS_NO_ESCAPE = re.compile(r"\w[\w ./:+-]*")
+
+_work: Callable[[Record], Any]  # in a worker process
 
 
 def stream_tables(
@@ -39,7 +55,7 @@ def stream_tables(
     encode = _arrow if parquet else _csv_rows
     # This table gives the columns, and bad settings stop here, before anything is written.
     first = table_of(records[0])
-    rest = _in_order(lambda record: encode(table_of(record)), records, jobs, progress)
+    rest = _in_order(partial(_encoded, table_of, encode), records, jobs, progress)
     destination = atomic_file(path) if path and str(path) != "-" else nullcontext(sys.stdout.buffer)
     with destination as file, closing(rest), one_blas_thread():
         parts = chain([encode(first)], rest)
@@ -56,17 +72,47 @@ def _in_order(
     progress: Callable[[int, int], None],
 ) -> Generator[T, None, None]:
     """The results for all records but the first. Only a few are ever ahead of the reader."""
-    jobs = jobs or joblib.cpu_count()
-    threads, waiting = ThreadPoolExecutor(jobs), deque[Future[T]]()
+    jobs, waiting = jobs or joblib.cpu_count(), deque[Future[T]]()
+    pool: Executor = ThreadPoolExecutor(jobs)
+    if jobs > 1 and len(records) >= _STAYS_WORTH_PROCESSES:
+        spawn = multiprocessing.get_context("spawn")
+        pool, work = ProcessPoolExecutor(jobs, spawn, _start_worker, (work,)), _work_here
     try:
         for done in range(1, len(records)):
             progress(done, len(records))
             ahead = records[done + len(waiting) : done + 8 * jobs]
-            waiting.extend(threads.submit(work, record) for record in ahead)
+            waiting.extend(pool.submit(work, record) for record in ahead)
             yield waiting.popleft().result()
         progress(len(records), len(records))
+    except BrokenExecutor as error:
+        raise MedGPError("A worker process was killed. Run again with fewer --jobs.") from error
     finally:
-        threads.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(wait=isinstance(pool, ProcessPoolExecutor), cancel_futures=True)
+
+
+def _start_worker(work: Callable[[Record], Any]) -> None:
+    """Keep the work, prior and all. Leave Ctrl-C to the parent, and do not outlive it."""
+    global _work
+    _work = work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work_here(record: Record) -> Any:
+    with one_blas_thread():
+        return _work(record)
+
+
+def _encoded(
+    table_of: Callable[[Record], pd.DataFrame], encode: Callable[[pd.DataFrame], T], record: Record
+) -> T:
+    return encode(table_of(record))
 
 
 def _arrow(table: pd.DataFrame) -> pa.Table:

@@ -72,9 +72,14 @@ def test_wide_parquet_holds_the_same_figures(impute, tmp_path, monkeypatch):
     assert list(wide.dropna(subset="HR_measured")["time"]) == [-1.5, 0.5, 1.2, 1.7, 3.5]
 
 
+def test_processes_write_what_one_thread_does(impute, monkeypatch):
+    monkeypatch.setattr(streaming, "_STAYS_WORTH_PROCESSES", 1)
+    assert table(impute("--jobs", 2)).equals(table(impute("--jobs", 1)))
+
+
 def test_work_stays_a_few_stays_ahead_of_the_writer():
     started = []
-    results = streaming._in_order(lambda n: started.append(n) or n, range(200), 2, lambda *_: None)
+    results = streaming._in_order(lambda n: started.append(n) or n, range(150), 2, lambda *_: None)
     for n, found in enumerate(results, 1):
         assert found == n and len(started) <= n + 16
 
