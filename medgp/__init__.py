@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from medgp.gp import Kernel as Kernel
     from medgp.gp import impute_online as impute_online
     from medgp.gp import log_likelihood as log_likelihood
+    from medgp.imputation import Imputer as Imputer
     from medgp.model import Prior as Prior
     from medgp.model import load_prior as load_prior
     from medgp.model import save_prior as save_prior
@@ -29,6 +30,7 @@ _HOMES = {
     "Catalogue": "records",
     "Cohort": "records",
     "Covariate": "records",
+    "Imputer": "imputation",
     "Kernel": "gp",
     "MedGPError": "errors",
     "Monitor": "monitor",

@@ -21,6 +21,7 @@ COMMANDS = (
     "convert",
     "replay",
     "forecast",
+    "impute",
     "report",
     "ward",
     "train",
