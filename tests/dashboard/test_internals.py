@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -123,3 +125,14 @@ def test_the_front_page_is_told_where_its_server_is(monkeypatch, tmp_path):
     assert "BACKEND_BASE_URL" in internals.front_page()
     monkeypatch.setattr(internals, "files", lambda package: tmp_path)
     assert page_routes.page_routes(["ward", "model"]) == []
+
+
+def test_no_other_module_uses_internals_or_offers_a_download_of_its_own():
+    patterns = {
+        "internals.py": r'(from|import) streamlit\.|"_streamlit|"streamlit"|\bst\.(_|runtime)',
+        "downloads.py": r"download_button",
+    }
+    modules = list(Path(internals.__file__).parent.rglob("*.py"))
+    for home, pattern in patterns.items():
+        users = [path.name for path in modules if re.search(pattern, path.read_text("utf-8"))]
+        assert users == [home]
