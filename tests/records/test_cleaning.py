@@ -288,3 +288,9 @@ def test_a_second_admission_under_one_id_is_no_stray(load):
     times = [("01-01 06", "01-01 08"), ("01-01 06", "01-01 12"), ("09-01 06", "09-01 08")]
     body = "".join(f"2024-{admitted}:00,2024-{time}:00,80\n" for admitted, time in times)
     assert [row[1] for row in load(f"admitted,time,HR\n{body}")[0]] == [2, 6, 5858]
+
+
+def test_a_stray_count_of_hours_does_not_move_the_stays_end(load):
+    rows, cohort = load("id,hours,HR\na,1,80\na,5,82\na,9,84\na,8769,70\n")
+    assert [row[1] for row in rows] == [1, 5, 9]
+    assert "dated months from the rest" in cohort.account.summary()

@@ -78,3 +78,10 @@ def test_a_stay_with_two_sexes_is_refused(load):
 def test_ids_are_shown_bare_unless_they_clash():
     keys = ["7", "person/7", scoped("person", "7"), scoped("person", "8")]
     assert list(map(shown_ids(keys).get, keys)) == ["7", "person/7", "person/7+", "8"]
+
+
+@pytest.mark.parametrize("patients", [2, 60])
+def test_ids_are_noticed_with_one_row_for_each_patient(load, patients):
+    rows = (f"{i},Potassium,{(2.9, 6.5)[i % 2]},{4711001 + i}" for i in range(patients))
+    with pytest.raises(MedGPError, match="'Fallnummer' may be one"):
+        load("\n".join(["time,covariate,value,Fallnummer", *rows]))

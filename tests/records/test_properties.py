@@ -43,7 +43,7 @@ def test_the_canonical_table_round_trips_exactly(stays):
 
 @given(
     st.lists(
-        st.tuples(st.sampled_from("ab"), st.sampled_from([-2, 0, 0.5, 9000]), st.integers(-1, 400))
+        st.tuples(st.sampled_from("ab"), st.sampled_from([-2, 0, 0.5, 900]), st.integers(-1, 400))
     ),
     st.sampled_from(",;\t|"),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),

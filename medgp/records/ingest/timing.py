@@ -30,7 +30,7 @@ def count_from_admission(
     if not intake.options.by_person:
         closes = np.array([intake.courses.discharged(key) for key in keys])
         closes[[key in intake.readmitted for key in keys]] = np.inf
-        _drop_strays(parts, origin, closes, show)
+        _drop_strays(parts, origin, closes, intake.canonical, show)
         _forget_wrong_admissions(rows, origin, closes)
     guessed = 0
     for part in (rows, extremes):
@@ -61,9 +61,10 @@ def _drop_strays(
     parts: tuple[Rows, Rows, Rows],
     opens: NDArray[np.float64],
     closes: NDArray[np.float64],
+    canonical: bool,
     show: Callable[[int], str],
 ) -> None:
-    """Hours are only remarked on, since a table that MedGP wrote must read back whole."""
+    """A table that MedGP wrote must read back whole, so its hours are only remarked on."""
     rows = parts[0]
     stay, when, dated = (np.concatenate([p[k] for p in parts]) for k in ("stay", "when", "dated"))
     seconds = np.where(dated, when, when * 3600 + np.nan_to_num(opens)[stay])
@@ -77,7 +78,8 @@ def _drop_strays(
         own = index[within]
         counted = own < len(rows) + len(parts[1])
         distance[own] = _isolation(seconds[own], counted, opens[number], closes[number])
-    stray = dated & (distance > _STRAY_GAP)
+    # A negative hour moves neither the stay's start nor its end.
+    stray = (dated | ((when > 0) & (not canonical))) & (distance > _STRAY_GAP)
     rows.mark((distance > _REMARKED_GAP)[: len(rows)], Mark.FAR_IN_TIME)
     reason = "dated months from the rest of its stay; --by-person keeps it"
     rows.count("dropped", stray[: len(rows)], reason, show)

@@ -20,11 +20,12 @@ from medgp.records.readers.table.headings import (
     says,
     topic_of,
 )
-from medgp.records.readers.table.id_columns import may_be_ids
+from medgp.records.readers.table.id_columns import holds_long_codes, may_be_ids
 from medgp.records.readers.table.sheet import Sheet
 from medgp.records.tables import Rows, key_of
 
 _NAME = r"^(patient |pt )?((last|family|full) )?(sur)?name$"
+_NO_IDS = "no patient_id column, but {} may be one"
 
 
 def _stop(sheet: Sheet, column: Column, doubt: str, *roles: str) -> MedGPError:
@@ -103,7 +104,7 @@ def check_unused(sheet: Sheet, rows: Rows, intake: Intake) -> None:
             continue
         if may_be_ids(sheet, column, results):
             if not has_ids:
-                raise _stop(sheet, column, "no patient_id column, but {} may be one", "patient_id")
+                raise _stop(sheet, column, _NO_IDS, "patient_id")
             role = "date" if column.matching(r"\d\d?") == 1 else "patient_id"
             raise _stop(sheet, column, "{} may tell stays or patients apart", role)
         measures = column.kind == "number" and column.matching(r"\d+") < 1
@@ -116,6 +117,8 @@ def check_unused(sheet: Sheet, rows: Rows, intake: Intake) -> None:
         if _tells_apart(column, ordered(), intake):
             doubt = "{} tells apart results of one stay and test that disagree"
             raise _stop(sheet, column, doubt, "hospital" if has_ids else "patient_id", "specimen")
+        if not has_ids and holds_long_codes(column) and _often_jumps(column, ordered(), intake):
+            raise _stop(sheet, column, _NO_IDS, "patient_id")
         if says(column.heading, r"code") and _splits_a_test(column, results):
             doubt = "{} gives one name several codes, whose values differ as other tests' would"
             raise _stop(sheet, column, doubt, "covariate")
@@ -158,6 +161,12 @@ def _tells_apart(column: Column, results: pd.DataFrame, intake: Intake) -> bool:
     own = results[results["label"].isin(swings)].sort_values(["stay", "label", "cell", "when"])
     within = _jumps(own, intake).query("not cell")["jump"]
     return bool(len(within) >= len(own) / 2 and within.mean() < 0.1)
+
+
+def _often_jumps(column: Column, results: pd.DataFrame, intake: Intake) -> bool:
+    """Whether a test's results disagree as the column changes, as different people's would."""
+    steps = _jumps(results.assign(cell=column.codes[results["line"]]), intake)
+    return bool(steps["jump"][steps["cell"]].mean() >= 0.25)
 
 
 def _splits_a_test(column: Column, results: pd.DataFrame) -> bool:

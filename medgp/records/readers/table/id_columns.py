@@ -49,6 +49,12 @@ def may_be_ids(sheet: Sheet, column: Column, results: pd.DataFrame) -> bool:
     return same_test and (first or (lasting and _restarts(column, own)))
 
 
+def holds_long_codes(column: Column) -> bool:
+    """With one row for each patient, nothing but this shows in the cells."""
+    coded = column.matching(_CODE_LIKE) >= 0.9 and column.matching(WARD) <= 0.5
+    return coded and column.matching(r".{1,3}") < 0.5 and not says(column.heading, DESCRIBES)
+
+
 def _counts_rows(column: Column) -> bool:
     if column.matching(r"[0-9]+") < 1:
         return False
