@@ -49,7 +49,8 @@ def panels(
     review: Review, names: Sequence[str], shown: list[str], at: float, horizon: float
 ) -> list[Json]:
     """For each covariate `shown`, its forecast from `at` or the reason that it has none."""
-    forecasts, withheld = review.curves(shown, at, horizon), review.withheld(at)
+    forecasts = review.curves(shown, at, horizon)
+    withheld = review.withheld(at) if len(forecasts) < len(shown) else {}
     found = []
     for name in shown:
         panel: Json = {"series": names.index(name)}
