@@ -26,9 +26,9 @@ def row(
 ) -> Json:
     """`searched` holds the words of a search: a diagnosis that one of them found is named."""
     admission, reasons = record.admission.until(stay.at), stay.reasons
-    if len(reasons) > REASONS:
-        others = dict.fromkeys(concern.covariate for concern in stay.concerns[REASONS - 1 :])
-        reasons = [*reasons[: REASONS - 1], f"Also {', '.join(filter(None, others))}"]
+    if len(stay.concerns) > REASONS:
+        others = ", ".join(concern.key for concern in stay.concerns[REASONS - 1 :])
+        reasons = [*reasons[: REASONS - 1], f"Also: {others}"]
     found = (d for d in record.diagnosis_words if any(word in d.casefold() for word in searched))
     diagnosis = next(found, admission.diagnosis) if searched else admission.diagnosis
     level, moment = stay.level.name.title(), "" if live else display.moment(stay.at, admission)
@@ -44,7 +44,7 @@ def row(
         "about": " · ".join(filter(None, [stay_charts.bed(admission.bed), diagnosis])),
         "moment": moment,
         "chips": [*chips, *stay_charts.score_chips(stay)],
-        "reasons": reasons,
+        "reasons": reasons[:REASONS],
         "sparks": [_spark(stay.latest[name]) for name in stay.highlights[:SPARKS]],
         "acknowledged": acknowledged(stay) if live and not left else None,
     }

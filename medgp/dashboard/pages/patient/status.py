@@ -25,8 +25,8 @@ def render(scene: Scene, at: float) -> None:
     stay = state.remember(
         "status", (scene.id, at, forecast), lambda: review.assess(at, scene.horizon, forecast)
     )
-    rows = [Row(concern.reason, chart=concern.covariate) for concern in stay.concerns]
-    rows = rows or [Row(reason) for reason in stay.reasons]
+    charts = {concern.reason: concern.covariate for concern in stay.concerns}
+    rows = [Row(reason, chart=charts.get(reason, "")) for reason in stay.reasons]
     lists.show(stay.level.name.title(), rows=rows[:REASON_ROWS], tone=stay.level.name.lower())
     if rows[REASON_ROWS:]:
         with st.expander(counted(len(rows) - REASON_ROWS, "more reason")):
