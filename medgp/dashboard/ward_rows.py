@@ -25,10 +25,7 @@ def row(
     live: bool = False,
 ) -> Json:
     """`searched` holds the words of a search: a diagnosis that one of them found is named."""
-    admission, reasons = record.admission.until(stay.at), stay.reasons
-    if len(stay.concerns) > REASONS:
-        others = ", ".join(concern.key for concern in stay.concerns[REASONS - 1 :])
-        reasons = [*reasons[: REASONS - 1], f"Also: {others}"]
+    admission = record.admission.until(stay.at)
     found = (d for d in record.diagnosis_words if any(word in d.casefold() for word in searched))
     diagnosis = next(found, admission.diagnosis) if searched else admission.diagnosis
     level, moment = stay.level.name.title(), "" if live else display.moment(stay.at, admission)
@@ -36,18 +33,23 @@ def row(
         moment = display.moment(admission.ended, admission)
     left = ("Died" if admission.died else "Discharged") if admission.ended is not None else ""
     chips = [{"text": left, "tone": ""}] if left else []
-    if stay.silent is not None:
-        chips.append({"text": f"Silent for {wording.duration(stay.silent)}", "tone": "watch"})
     return {
         "patient": stay.patient_id,
         "level": level,
         "about": " · ".join(filter(None, [stay_charts.bed(admission.bed), diagnosis])),
         "moment": moment,
         "chips": [*chips, *stay_charts.score_chips(stay)],
-        "reasons": reasons[:REASONS],
+        "reasons": _reasons(stay),
         "sparks": [_spark(stay.latest[name]) for name in stay.highlights[:SPARKS]],
         "acknowledged": acknowledged(stay) if live and not left else None,
     }
+
+
+def _reasons(stay: Assessment) -> list[str]:
+    if len(stay.concerns) <= REASONS:
+        return stay.reasons[:REASONS]
+    others = ", ".join(concern.key for concern in stay.concerns[REASONS - 1 :])
+    return [*stay.reasons[: REASONS - 1], f"Also: {others}"]
 
 
 def acknowledged(stay: Assessment) -> str | None:

@@ -261,6 +261,7 @@ def test_the_details_and_exports_of_a_moment(visit, ward_server, choose):
 
     other = visit(ward_server, "patient")
     choose(other, "Patient", "SIM-10")
+    choose(other, "Show", "Blood count")
     wait_for(other, "SIM-10")
     scrub(other, 42)
     expect(forecast_label(other, "Hct")).to_have_text(before)
@@ -316,6 +317,7 @@ def test_the_bedside_cases(visit, ward_server, upload, go, choose):
     page.get_by_role("button", name="Step back").click()
     glucose = chart(page, "Glucose")
     expect(glucose.locator(".result .critical")).to_be_visible()
+    panel.get_by_text("values to repeat").click()
     offer = panel.get_by_test_id("stHorizontalBlock").filter(has_text="Glucose")
     offer.get_by_role("button", name="Mark as an error").click()
     expect(offer).to_contain_text("is marked as an error")
@@ -422,7 +424,7 @@ def test_a_users_own_covariates_and_markup_stay_text(visit, start_server, choose
 
     page = visit(server)
     row = page.locator(".stay", has_text=MARKUP_ID)
-    expect(row).to_contain_text(f"{MARKUP_NAME} 40 {MARKUP_UNIT} and rising")
+    expect(row).to_contain_text(f"{MARKUP_NAME} 40 {MARKUP_UNIT}, up from")
     # A refresh that follows a click on a row, before the page has changed, would leave it blank.
     row.evaluate(f"row => {{ ({HOLD_REQUESTS})(); row.click(); }}")
     page.evaluate("ms => new Promise(done => setTimeout(done, ms))", 1000 * FOLLOW_SECONDS + 100)

@@ -31,8 +31,8 @@ def test_a_live_ward(start_server, visit, tmp_path):
         page = visit(server)
         a, b, c = (page.locator(".stay", has_text=f"stay-{bed}") for bed in "ABC")
         expect(page.get_by_text("The feed is not running")).to_be_visible()
-        expect(b).to_contain_text("Silent for 50 h")
-        expect(c).to_contain_text("Silent for 60 h")
+        expect(b).to_contain_text("No result for 50 h")
+        expect(c).to_contain_text("No result for 60 h")
 
         send(message("ORU^R01", "A", 0.1, 6.6))
         expect(a).to_contain_text("Critical")

@@ -83,7 +83,7 @@ export class Replay {
   wake() {
     this.pending ??= requestAnimationFrame(() => {
       this.pending = null;
-      if (!this.destroyed && this.send) this.tick();
+      if (!this.destroyed && this.root.isConnected && this.send) this.tick();
     });
   }
 

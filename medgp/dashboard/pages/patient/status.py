@@ -21,9 +21,11 @@ OFFERED_VALUES = 200
 
 def render(scene: Scene, at: float) -> None:
     """As the Ward would list the patient at `at`; on measured values until the model is there."""
-    review, forecast = scene.review, scene.followed
+    review, forecast, live = scene.review, scene.followed, state.source().now() is not None
     stay = state.remember(
-        "status", (scene.id, at, forecast), lambda: review.assess(at, scene.horizon, forecast)
+        "status",
+        (scene.id, at, forecast),
+        lambda: review.assess(at, scene.horizon, forecast, live=live),
     )
     charts = {concern.reason: concern.covariate for concern in stay.concerns}
     rows = [Row(reason, chart=charts.get(reason, "")) for reason in stay.reasons]
@@ -31,7 +33,7 @@ def render(scene: Scene, at: float) -> None:
     if rows[REASON_ROWS:]:
         with st.expander(counted(len(rows) - REASON_ROWS, "more reason")):
             lists.show(rows=rows[REASON_ROWS:])
-    if state.source().now() is not None and at == scene.times[-1] and not scene.trials:
+    if live and at == scene.times[-1] and not scene.trials:
         if acknowledged := ward_rows.acknowledged(stay):
             lists.show(sentence=acknowledged)
         elif acknowledged is not None:
