@@ -21,6 +21,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	npx --yes oxlint@1.97.0 --deny-warnings medgp
 
 # Install into new environments and try each: make check-install, or ARGS=wheel for one route
 check-install: $(VENV)/.installed-dev

@@ -27,6 +27,10 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).resolve().parent.parent
 ROUTES = ("wheel", "sdist", "git", "oldest")
 BUILD_ONLY = {".pyx", ".pxd", ".pxi", ".h"}
+DRAWN = {
+    "patient": '.medgp-player .panel path.mark-band[d^="M"]',
+    "model": ".js-plotly-plot .scatterlayer path",
+}
 
 
 def run(*command: str | Path, cwd: Path) -> str:
@@ -97,9 +101,9 @@ def check_dashboard(medgp: Path, home: Path) -> None:
         page.set_default_timeout(120_000)
         page.goto(url)
         page.get_by_text("SIM-02").first.wait_for()
-        for name in ("patient", "model"):
+        for name, drawn in DRAWN.items():
             page.goto(f"{url}/{name}")
-            page.locator(".js-plotly-plot .scatterlayer path").first.wait_for(state="attached")
+            page.locator(drawn).first.wait_for(state="attached")
 
 
 def check(route: str, scratch: Path) -> None:

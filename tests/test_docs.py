@@ -87,7 +87,7 @@ def test_every_commands_help_has_an_example_with_real_flags(name):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_flag_is_in_the_manual(name):
-    pages = ("commands.md", "data-formats.md")
+    pages = ("commands.md", "data-formats.md", "sources.md", "feeds.md", "imputation.md")
     manual = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in pages)
     documented = set(re.findall(r"--[\w-]+", manual))
     options = [
