@@ -43,8 +43,8 @@ def _render_suitability() -> None:
     cohort, prior = state.cohort(), state.prior()
     try:
         check_match(cohort, prior)
+        reasons = jobs.scored("suitability", (), partial(sample_misfits, cohort, prior))
     except MedGPError as error:
-        adapting.warn([str(error)])
-        return
-    if reasons := jobs.scored("suitability", (), partial(sample_misfits, cohort, prior)):
+        reasons = [str(error)]
+    if reasons:
         adapting.warn(reasons)

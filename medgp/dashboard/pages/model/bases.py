@@ -60,7 +60,7 @@ def overview(prior: Prior) -> None:
     for q, name in enumerate(basis_names(kernel)):
         chief = ", ".join(plain(names[d]) for d in np.argsort(-shares[q])[:3])
         summary.markdown(f"**{name}**, most of all in {chief}  \n:small[{_scales(kernel, q)}]")
-    summary.markdown(f"**Noise**  \n:small[**{shares[-1].mean():.0%}** of variance]")
+    summary.markdown(f"**Noise**  \n:small[**{shares[-1].mean():.1%}** of variance]")
 
 
 @st.fragment
@@ -98,7 +98,7 @@ def _scales(kernel: Kernel, q: int) -> str:
         [
             f"Length scale **{duration(kernel.length_scale_hours[q])}**",
             f"period **{duration(period)}**" if np.isfinite(period) else "no period",
-            f"**{share:.0%}** of variance",
+            f"**{share:.1%}** of variance",
             f"{ENVELOPE_NAMES[kernel.envelope[q]]} envelope",
         ]
     )

@@ -22,12 +22,14 @@ def render(label: str, prior: Prior) -> None:
             st.markdown(f"**Prior: {plain(label)}**  \n{description}")
             st.caption(summary(prior))
         with sources:
-            lines = [_source_line(source) for source in provenance.sources]
-            st.markdown("  \n".join(["**Trained on**", *(lines or ["The file does not say."])]))
-            with st.popover("Credit and settings", type="tertiary"):
+            names = ", ".join(dict.fromkeys(map(_name, provenance.sources)))
+            st.markdown(f"**Trained on**  \n{names or 'The file does not say.'}")
+            with st.popover("Sizes, credit and settings", type="tertiary"):
                 for source in provenance.sources:
-                    if source.credit:
-                        st.markdown(f"**{plain(source.name)}**: {plain(source.credit)}")
+                    size = (
+                        f"{counted(source.stays, 'stay')}, {counted(source.observations, 'value')}"
+                    )
+                    st.markdown(f"**{_name(source)}**: {size}. {plain(source.credit)}")
                 st.text("\n".join(f"{key}: {value}" for key, value in provenance.settings.items()))
         limits.markdown(f"**Limits**  \n{plain(provenance.limits)}")
 
@@ -40,6 +42,5 @@ def summary(prior: Prior) -> str:
     return f"{plain(method)}. {size}."
 
 
-def _source_line(source: TrainingSource) -> str:
-    name = plain(source.name) + (" (simulated)" if source.simulated else "")
-    return f"{name}: {counted(source.stays, 'stay')}, {counted(source.observations, 'value')}"
+def _name(source: TrainingSource) -> str:
+    return plain(source.name) + (" (simulated)" if source.simulated else "")

@@ -30,7 +30,7 @@ _LEVELS = {
     "level": ("Level", None),
     "stays": ("Stays", "localized"),
     "share": ("Share", "percent"),
-    "own_event": ("What was flagged", "percent"),
+    "own_event": ("What was flagged happened", "percent"),
     "any_event": ("Any event", "percent"),
     "death": ("Death in hospital", "percent"),
 }
@@ -65,7 +65,8 @@ def render_chances(scoring: Scoring) -> None:
     with table:
         st.markdown("#### Against two simple rules")
         st.caption(
-            "A lower Brier score is better. The rules know only if the last value was beyond."
+            "A lower Brier score is better. The rules know only whether the last value was "
+            "beyond the limit."
         )
         show_table(scores, _BRIER)
 
@@ -73,7 +74,10 @@ def render_chances(scoring: Scoring) -> None:
 def render_ward(scoring: Scoring) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         hour = WARD_HOURS[switch("Judged at", list(WARD_HOURS), "ward_hour", default="Hour 24")]
-        st.caption("Each stay is judged at this hour, and followed for the next 12.")
+        st.caption(
+            "Each stay is judged at this hour, and followed for the next 12. An event is a "
+            "critical value, NEWS2 of 7 or more, kidney injury, or a sustained MAP under 65."
+        )
     if (found := scoring.ward(hour)) is None:
         return
     stays = _joined({name: ward.stays for name, ward in found.items()})
