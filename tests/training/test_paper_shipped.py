@@ -13,6 +13,7 @@ def test_it_has_the_papers_size():
     assert [settings[name] for name in ("bases", "rank", "starts", "sparse")] == [5, 8, 1000, True]
     assert prior.catalogue.names == PAPER_COVARIATES
     assert len(prior.clusters) == prior.kernel.n_bases <= 5
+    assert prior.kernel.period_hours.min() > 12
 
 
 def test_it_imputes_correlated_labs_better_than_the_last_value(shared):
