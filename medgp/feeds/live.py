@@ -17,13 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from medgp.records import Cohort, Record
+from medgp.records import ARRAYS, Cohort, Record
 from medgp.records.readers.store import COLUMNS, Stored, settings, tag, take
 
 # Whether a value this far from the rest is a stray one can be judged only from the whole stay.
 _STRAY_SECONDS = 20 * 86400
 _SLACK_SECONDS = 0.0005  # Times are kept to the millisecond.
-_ARRAYS = ("time", "covariate", "value", "censored", "reference")
 
 Group = frozenset[str]
 
@@ -174,7 +173,7 @@ def _spliced(old: Record, part: Record, cut: float) -> Record:
         return old
     changes: dict[str, Any] = {
         name: np.concatenate([getattr(old, name)[:before], getattr(part, name)[after:]])
-        for name in _ARRAYS
+        for name in ARRAYS
     }
     for name in ("extremes", "others"):
         earlier = (each for each in getattr(old, name) if each.time < cut)

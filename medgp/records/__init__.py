@@ -16,13 +16,14 @@ from medgp.records.options import CHOICES
 from medgp.records.parsing import unit_factor
 from medgp.records.read import preview, read
 from medgp.records.readers.table import Preview
-from medgp.records.record import Record
+from medgp.records.record import ARRAYS, Record
 from medgp.records.schedule import measured_share
 from medgp.records.si_units import in_si
 from medgp.records.whole_record import whole_table
 
 __all__ = [
     "ADDED_COVARIATES",
+    "ARRAYS",
     "CHOICES",
     "PAPER_COVARIATES",
     "STAGES",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import astuple, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from medgp.records.course import Admission, Charted, Treatment
 from medgp.records.diagnoses import condition_names
 
 _EVENTS = ("extremes", "others", "treatments")
-_ARRAYS = ("time", "covariate", "value", "censored", "reference")
+ARRAYS = ("time", "covariate", "value", "censored", "reference")
 
 
 def _not_given() -> NDArray[Any]:
@@ -88,7 +88,7 @@ class Record:
             if not _strictly_sorted(time[order], covariate[order]):
                 raise MedGPError("a record holds one value for each time and covariate")
         arrays: tuple[NDArray[Any], ...] = (time, covariate, value, censored, reference)
-        for name, array in zip(_ARRAYS, arrays, strict=True):
+        for name, array in zip(ARRAYS, arrays, strict=True):
             view = array[order]
             view.flags.writeable = False
             object.__setattr__(self, name, view)
@@ -133,7 +133,7 @@ class Record:
         end = np.searchsorted(self.time, hours, side="right")
         return replace(
             self,
-            **{name: getattr(self, name)[:end] for name in _ARRAYS},
+            **{name: getattr(self, name)[:end] for name in ARRAYS},
             extremes=tuple(each for each in self.extremes if each.time <= hours),
             others=tuple(each for each in self.others if each.time <= hours),
             treatments=tuple(each.until(hours) for each in self.treatments if each.start <= hours),
@@ -146,9 +146,24 @@ class Record:
         first = np.searchsorted(record.time, start)
         return replace(
             record,
-            **{name: getattr(record, name)[first:] for name in _ARRAYS},
+            **{name: getattr(record, name)[first:] for name in ARRAYS},
             extremes=tuple(each for each in record.extremes if each.time >= start),
             others=tuple(each for each in record.others if each.time >= start),
+        )
+
+    def without(self, results: Collection[tuple[float, str]]) -> Record:
+        """Less the results with these times and names, as when they are marked as errors."""
+        if not results:
+            return self
+        kept = np.ones(len(self), bool)
+        for time, name in results:
+            if name in self.covariates:
+                kept &= (self.time != time) | (self.covariate != self.covariates.index(name))
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in ARRAYS},
+            extremes=tuple(each for each in self.extremes if each[:2] not in results),
+            others=tuple(each for each in self.others if each[:2] not in results),
         )
 
     def reindexed(self, names: Iterable[str]) -> Record:
@@ -159,7 +174,7 @@ class Record:
         position = np.array([wanted.index(n) if n in wanted else -1 for n in self.covariates])
         covariate = position[self.covariate]
         kept = covariate >= 0
-        arrays = {name: getattr(self, name)[kept] for name in _ARRAYS}
+        arrays = {name: getattr(self, name)[kept] for name in ARRAYS}
         arrays["covariate"] = covariate[kept]
         return replace(self, covariates=wanted, **arrays)
 

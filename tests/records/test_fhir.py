@@ -329,3 +329,12 @@ def test_treatments_are_what_was_given(load):
         Treatment(1, "potassium", 3, 20, "mEq"),
         Treatment(3, "red cells", 3),
     )
+
+
+def test_a_live_ward_shows_a_patient_in_bed_before_any_result(load):
+    encounters = [
+        {"resourceType": "Encounter", "id": status, "status": status, "class": {"code": "IMP"}}
+        | {"subject": {"reference": f"Patient/{status}"}, "period": {"start": "2024-03-04T08:00Z"}}
+        for status in ("in-progress", "finished")
+    ]
+    assert list(load(ndjson(encounters), name="a.ndjson", growing=True)[1]) == ["in-progress"]

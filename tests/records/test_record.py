@@ -54,3 +54,8 @@ def test_until_hides_all_that_came_later():
     assert then.treatments == (Treatment(2, "heparin", None, 2000, "units"),)
     assert then.admission == Admission(age=70)
     assert RECORD.until(12).fingerprint == RECORD.fingerprint
+
+
+def test_without_removes_only_the_named_results():
+    rest = RECORD.without({(1.0, "HR"), (2, "HR"), (8, "Troponin"), (9.0, "SBP")})
+    assert (list(rest.time), rest.extremes, rest.others) == ([9], (Charted(12, "HR", 0),), ())

@@ -75,6 +75,8 @@ class Stays:
         outer = [entry for entry, outermost in zip(encounters, top, strict=True) if outermost]
         people = [self.person(entry) for entry in outer]
         visits = Visits(intake, stays[top], people, start[top], end[top], arrived[top])
+        if not intake.options.by_person:
+            intake.awaited.update(self.key(entry.link) for entry in outer if _is_in_bed(entry))
 
         patients = export.entries("patient")
         said = {
@@ -130,6 +132,12 @@ class Stays:
                 self._intake.diagnose(stay, code)
             for words in words_at(condition.resource, "code")[:1]:
                 name_condition(self._intake, stay, words)
+
+
+def _is_in_bed(encounter: Entry) -> bool:
+    resource = encounter.resource
+    inpatient = text_at(resource, "class", "code") in ("IMP", "ACUTE", "NONAC")
+    return inpatient and text_at(resource, "status") == "in-progress"
 
 
 def _stands(entry: Entry) -> bool:

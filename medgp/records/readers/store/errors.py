@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sqlite3
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -52,16 +51,8 @@ def without_errors(marks: dict[str, set[Mark]], cohort: Cohort) -> Cohort:
     records = dict(cohort)
     for stay in marks.keys() & records.keys():
         record = records[stay]
-        wrong = marked_errors(record, marks[stay])
-        names = (record.covariates[i] for i in record.covariate)
-        kept = np.array([pair not in wrong for pair in zip(record.time, names, strict=True)], bool)
-        cohort.account.kept -= int((~kept).sum())
-        cohort.account.add("dropped", "marked as an error in the dashboard", int((~kept).sum()))
-        arrays = ("time", "covariate", "value", "censored", "reference")
-        records[stay] = replace(
-            record,
-            **{array: getattr(record, array)[kept] for array in arrays},
-            extremes=tuple(each for each in record.extremes if each[:2] not in wrong),
-            others=tuple(each for each in record.others if each[:2] not in wrong),
-        )
+        records[stay] = record.without(marked_errors(record, marks[stay]))
+        gone = len(record) - len(records[stay])
+        cohort.account.kept -= gone
+        cohort.account.add("dropped", "marked as an error in the dashboard", gone)
     return cohort.with_records(records.values())
