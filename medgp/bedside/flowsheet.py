@@ -72,7 +72,7 @@ class Flowsheet:
                 self.error |= (self.time == time) & (self.covariate == catalogue.index(name))
 
         kept = np.flatnonzero(~self.error)
-        kept = kept[np.argsort(self.covariate[kept], kind="stable")]
+        kept = kept[np.argsort(self.covariate[kept].astype(np.uint16), kind="stable")]
         columns = [each[kept] for each in (self.time, self.value, self.flag, self.censored)]
         cuts = self.covariate[kept].searchsorted(np.arange(len(catalogue) + 1)).tolist()
         self._series: list[tuple[Any, ...]] = [

@@ -12,7 +12,6 @@ import math
 from typing import NamedTuple
 
 from medgp.bedside import scores
-from medgp.bedside.readings import Reading
 from medgp.bedside.scores import Latest
 
 SUSTAINED_HOURS = 6.0
@@ -48,7 +47,10 @@ FINDINGS = {
 }
 WEIGHTS = {label: finding.weight for label, finding in FINDINGS.items()} | {NEWS2: 3.2}
 # These are set by judgement, since what needs action now is not what best predicts a death.
-CRITICAL_POINTS, MOST_EXCESS, COLLAPSE_POINTS = 3.0, 2.0, 30.0
+# A value of these kinds that is well beyond its limit, such as potassium 6.5 or glucose 40,
+# outweighs all the findings together.
+DANGEROUS = ("HR", "SBP", "MAP", "SpO2", "Potassium", "Glucose", "pH", "Hgb", "Sodium", "Calcium")
+DANGEROUS_EXCESS, DANGER_POINTS, COLLAPSE_POINTS = 0.5, 40.0, 50.0
 
 
 def extents(latest: Latest) -> dict[str, float]:
@@ -65,8 +67,8 @@ def extents(latest: Latest) -> dict[str, float]:
 def points(latest: Latest) -> dict[str, float]:
     """By finding, what it adds to a stay's score."""
     found = {label: WEIGHTS[label] * extent for label, extent in extents(latest).items()}
-    critical = [reading for reading in latest.values() if reading.critical]
-    found["critical value"] = max(map(_critical_points, critical), default=0)
+    recent = (latest[name] for name in DANGEROUS if name in latest and not latest[name].stale)
+    found["danger"] = DANGER_POINTS * any(r.excess >= DANGEROUS_EXCESS - 1e-9 for r in recent)
     found["collapse"] = COLLAPSE_POINTS * max(scores.failing_systems(latest) - 1, 0)
     return {label: amount for label, amount in found.items() if amount}
 
@@ -79,13 +81,6 @@ def marked(points: dict[str, float]) -> list[str]:
     """The findings that are present enough to be named, weightiest first."""
     named = [label for label in FINDINGS if points.get(label, 0) >= MARKED * WEIGHTS[label]]
     return sorted(named, key=lambda label: -points[label])
-
-
-def _critical_points(reading: Reading) -> float:
-    """More for a value that is far beyond its limit, and half if it is old or not the first."""
-    known = len(reading.flags) > 1 and reading.flags[-2] == reading.flag
-    share = 0.5 if known or not reading.current else 1.0
-    return share * CRITICAL_POINTS * min(reading.excess, MOST_EXCESS) ** 2
 
 
 def _level(latest: Latest, name: str) -> float | None:

@@ -81,6 +81,14 @@ def test_an_arrest_comes_first_and_any_critical_value_before_any_quiet_stay(boar
     assert flagged == sorted(flagged, reverse=True)
 
 
+@pytest.mark.parametrize("lone", [{"Potassium": [7.2]}, {"Glucose": [30]}, {"HR": [25]}])
+def test_one_dangerous_value_outranks_a_very_sick_patient_with_none(board, stay, lone):
+    vitals = {"HR": [128], "RR": [30], "SBP": [82], "SpO2": [87], "Temp": [39.2], "GCS": [5]}
+    sick = board.judge(stay(**vitals, FiO2=[80], BUN=[80], Lactate=[3.9], Albumin=[2], WBC=[28]))
+    assert sick.level == Level.WATCH
+    assert board.judge(stay(**lone)).score > sick.score
+
+
 def test_a_concern_keeps_its_key_and_its_severity_rises_only_as_it_worsens(board, stay):
     history = [5.0, 5.3, 5.6, 5.6, 6.0, 6.3, 6.4, 7.0]
     concerns = [board.judge(stay(Potassium=history[:count])).concerns[0] for count in (5, 6, 7, 8)]
