@@ -46,9 +46,14 @@ def fits():
         }
 
 
+@pytest.fixture(scope="module")
+def priors(fits):
+    return {sparse: prior_from_fits(fits[sparse], CATALOGUE) for sparse in fits}
+
+
 @pytest.mark.parametrize("sparse", [True, False])
-def test_the_period_and_the_pairs_are_recovered(fits, sparse):
-    prior = prior_from_fits(fits[sparse], CATALOGUE)
+def test_the_period_and_the_pairs_are_recovered(priors, sparse):
+    prior = priors[sparse]
     kernel = prior.kernel
     assert kernel.n_bases == 2
     daily, drift = np.argsort(kernel.period_hours)
@@ -60,7 +65,7 @@ def test_the_period_and_the_pairs_are_recovered(fits, sparse):
     assert np.sqrt(kernel.noise_variance) == pytest.approx(0.2, abs=0.08)
 
 
-def test_the_sparse_prior_gives_sparser_kernels(fits):
+def test_the_sparse_prior_gives_sparser_kernels(fits, priors):
     def zeros(kernels):
         return np.mean([np.mean(np.abs(kernel.B) <= 1e-3) for kernel in kernels])
 
@@ -68,5 +73,5 @@ def test_the_sparse_prior_gives_sparser_kernels(fits):
     assert zeros(own[True]) > zeros(own[False]) + 0.2
     assert np.mean([kernel.A == 0 for kernel in own[True]]) > 0.3
     assert not any((kernel.A == 0).any() for kernel in own[False])
-    population = {sparse: [prior_from_fits(fits[sparse], CATALOGUE).kernel] for sparse in fits}
+    population = {sparse: [priors[sparse].kernel] for sparse in fits}
     assert zeros(population[True]) > zeros(population[False]) + 0.2

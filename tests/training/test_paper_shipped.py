@@ -19,7 +19,9 @@ def test_it_has_the_papers_size():
 def test_it_imputes_correlated_labs_better_than_the_last_value(shared):
     prior = load_prior("paper")
     errors = {name: [] for name in ("Hct", "Hgb", "RBC", "PT")}
-    for record in read(shared / "data" / "mimic-iii-demo").values():
+    for record in (
+        read(shared / "data" / "mimic-iii-demo").select(covariates=PAPER_COVARIATES).values()
+    ):
         t, c = record.time[:1000], record.covariate[:1000]
         y = prior.transform.standardise(t, c, record.value[:1000])
         imputed = impute_online(prior.kernel, t, c, y, update=False).imputed
