@@ -98,7 +98,7 @@ def test_bringing_records_adapting_a_prior_and_testing_it(
     worst = page.get_by_role("dialog")
     expect(worst).to_contain_text(re.compile(r"HR, \d+ values: error"))
     patient = worst.locator("strong").first.inner_text()
-    worst.get_by_role("button", name="Open", exact=True).first.click()
+    worst.get_by_role("button", name="Open stay").first.click()
     expect(page.locator(".medgp-player .patient")).to_contain_text(patient)
 
     go(page, "Data")

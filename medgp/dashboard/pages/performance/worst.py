@@ -98,7 +98,7 @@ def list_stays(stays: Iterable[tuple[str, str, str]], hour: float | None = None)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{plain(patient)}** · {plain(why)}", width="stretch")
             gone = patient not in state.cohort()
-            if st.button("Open", key=f"open_worst_{position}", disabled=gone):
+            if st.button("Open stay", key=f"open_worst_{position}", disabled=gone):
                 place = bedside_settings.position(patient)
                 place.seek(hour)
                 if covariate in state.cohort().catalogue:
