@@ -12,7 +12,7 @@ from benchmarks.dashboard_driver import chromium, dashboard, new_session, wait_f
 
 IMAGES = Path(__file__).parent / "images"
 STOP_MILLISECONDS, STEP_MILLISECONDS = 3200, 130
-HOURS_A_STEP = 5
+HOURS_A_STEP = 8
 MOST_BYTES = 1_000_000
 TOUR = "document.querySelector('.medgp-tour').controls"
 
@@ -25,7 +25,7 @@ def save(page: Page, name: str) -> None:
     page.mouse.move(0, 0)
     page.wait_for_selector('[data-test-script-state="notRunning"]')
     page.wait_for_timeout(1500)
-    picture(page).quantize(dither=Image.Dither.NONE).save(IMAGES / f"{name}.png", optimize=True)
+    picture(page).save(IMAGES / f"{name}.png", optimize=True)
 
 
 def record_tour(page: Page) -> None:
@@ -59,7 +59,7 @@ def main() -> None:
         page.get_by_text("Still forecasting").wait_for(state="detached")
         save(page, "ward")
 
-        page.set_viewport_size({"width": 1280, "height": 990})
+        page.set_viewport_size({"width": 1280, "height": 930})
         page.locator(".stay", has_text="SIM-02").click()
         wait_for_replay(page)
         save(page, "patient")

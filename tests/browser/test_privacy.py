@@ -85,9 +85,10 @@ def test_uploads_are_plain_text_private_and_not_kept(ward_server, visit, go, cli
     assert "mine" not in page.content()
 
 
-def test_a_what_if_value_stays_in_its_session(ward_server, visit, click):
+def test_a_what_if_value_stays_in_its_session(ward_server, visit, click, choose):
     mine, other = visit(ward_server, "patient"), visit(ward_server, "patient")
     click(mine, "radio", "What if")
+    choose(mine, "Test", "SBP")
     mine.get_by_label("Hypothetical result").fill("77")
     click(mine, "button", "Try it")
     expect(mine.get_by_role("button", name="Clear what-if values")).to_be_visible()

@@ -140,7 +140,7 @@ function basisTable({ number, time_scale: timeScale, names, correlation }) {
     return el("tr", "", el("th", "", names[row]), ...cells);
   });
   const head = el("tr", "", el("th"), ...names.map((name) => el("th", "", name)));
-  const words = `, as correlations: how these tests move together over about ${timeScale}. Of the model's time scales, this one links BUN most to the creatinine forecast.`;
+  const words = `, as correlations: how these tests move together on a time scale of ${timeScale}. Of all the model's scales, it links BUN most to the creatinine forecast.`;
   return el("div", "", el("table", "", head, ...rows), el("figcaption", "quiet", "The matrix B", el("sub", "", String(number)), words));
 }
 
