@@ -48,8 +48,9 @@ def row(
 def _reasons(stay: Assessment) -> list[str]:
     if len(stay.concerns) <= REASONS:
         return stay.reasons[:REASONS]
-    others = ", ".join(concern.key for concern in stay.concerns[REASONS - 1 :])
-    return [*stay.reasons[: REASONS - 1], f"Also: {others}"]
+    first = stay.reasons[: REASONS - 1]
+    others = (concern.key for concern in stay.concerns if concern.reason not in first)
+    return [*first, f"Also: {', '.join(others)}"]
 
 
 def acknowledged(stay: Assessment) -> str | None:

@@ -41,7 +41,7 @@ def read_course(source: SourceFiles, intake: Intake, visits: Visits, left_alive:
     units = _read_units(source, intake)
     wards = units[(units["unit"] != "") & ~units["unit"].str.contains("Emergency|Lounge")]
     for stay, unit in wards.groupby("stay")["unit"].first().items():
-        intake.admit(str(stay), bed=unit)
+        intake.admit(str(stay), bed=f"Admitted to {unit}")  # The patient may have moved since.
     intensive = units[units["unit"].str.contains(_INTENSIVE)]
     for name in ("inputevents", "inputevents_mv", "procedureevents", "procedureevents_mv"):
         _read_metavision(source, intake, name)
