@@ -16,7 +16,7 @@ from medgp.bedside.concerns import look_ahead
 from medgp.bedside.display import DEFAULT_DISPLAY, Display, clock_time
 from medgp.bedside.flowsheet import Errors, Flowsheet
 from medgp.bedside.readings import Reading, Result
-from medgp.bedside.revisions import catch_up, without
+from medgp.bedside.revisions import catch_up
 from medgp.bedside.running_score import Score, running_totals
 from medgp.bedside.what_if import tried_record
 from medgp.gp import Floats
@@ -68,7 +68,7 @@ class Review:
         self.trials: tuple[Result, ...] = ()
         if errors:
             self.monitor = monitor.copy()
-            catch_up(self.monitor, record, without(record, errors))
+            catch_up(self.monitor, record, record.without(errors))
 
     def with_trials(self, trials: Iterable[Result]) -> Review:
         """A review in which these hypothetical results, in the units shown, are on the record."""
@@ -78,7 +78,7 @@ class Review:
         record = tried_record(self.record, stored)
         errors = set(self.errors) - {trial[:2] for trial in trials}
         twin = Review(self.monitor.copy(), record, self._stored, self.display)
-        catch_up(twin.monitor, without(self.record, self.errors), without(record, errors))
+        catch_up(twin.monitor, self.record.without(self.errors), record.without(errors))
         twin._sheet, twin.errors = Flowsheet(record, self._stored, self.display, errors), errors
         twin.trials = (*self.trials, *trials)
         return twin

@@ -3,30 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from medgp.bedside.flowsheet import Errors
 from medgp.monitor import Monitor
 from medgp.records import Record
 
 _ARRAYS = ("time", "covariate", "value", "censored")
-
-
-def without(record: Record, errors: Errors) -> Record:
-    """The record as the model should see it: without the values that are marked as errors."""
-    if not errors:
-        return record
-    kept = np.ones(len(record), bool)
-    for time, name in errors:
-        if name in record.covariates:
-            kept &= (record.time != time) | (record.covariate != record.covariates.index(name))
-    return replace(
-        record,
-        **{name: getattr(record, name)[kept] for name in (*_ARRAYS, "reference")},
-        extremes=tuple(each for each in record.extremes if each[:2] not in errors),
-    )
 
 
 def catch_up(monitor: Monitor, old: Record, new: Record) -> None:

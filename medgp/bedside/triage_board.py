@@ -16,7 +16,7 @@ from datetime import datetime
 from medgp.bedside.concerns import Outlook, look_ahead
 from medgp.bedside.display import DEFAULT_DISPLAY, Display
 from medgp.bedside.flowsheet import Errors, Flowsheet
-from medgp.bedside.revisions import catch_up, without
+from medgp.bedside.revisions import catch_up
 from medgp.bedside.triage import Assessment, assess
 from medgp.errors import MedGPError
 from medgp.model import Prior
@@ -149,7 +149,7 @@ class TriageBoard:
             if bed is None or not bed.waiting:
                 continue
             sheet, at, keep = bed.sheet, bed.assessment.at, bed.live or bed.outlook is not None
-            outlook = self._outlook(sheet, without(sheet.record, bed.errors), at, keep)
+            outlook = self._outlook(sheet, sheet.record.without(bed.errors), at, keep)
             stay = assess(sheet, at, self.horizon, outlook, live=bed.live)
             with self._lock:
                 if (current := self._beds.get(patient)) is bed:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from medgp.bedside import wording
 from medgp.bedside.readings import Result
-from medgp.bedside.revisions import without
 from medgp.errors import MedGPError
 from medgp.records import Covariate, Record
 
@@ -32,7 +31,7 @@ def checked_trial(covariate: Covariate, time: float, value: float | None) -> Res
 def tried_record(record: Record, trials: Sequence[Result]) -> Record:
     """The record with these results, each in place of any at the same time."""
     values = {trial[:2]: trial.value for trial in trials}
-    record = without(record, values)
+    record = record.without(values)
     names = tuple(dict.fromkeys([*record.covariates, *(name for _, name in values)]))
     return replace(
         record,
