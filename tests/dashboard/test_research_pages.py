@@ -146,7 +146,7 @@ def test_the_papers_prior_on_real_stays(shared):
 
 
 def test_two_priors_are_scored_side_by_side_in_every_view():
-    both = ["medgp: default", "medgp: sepsis"]
+    both = ["medgp (default)", "medgp (sepsis)"]
     app = page("performance", rival_prior="sepsis")
     for key in ("error", "coverage", "width", "calibration"):
         assert [trace["name"] for trace in drawn(app, key)] == both

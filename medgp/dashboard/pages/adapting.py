@@ -90,7 +90,7 @@ def _render_gain(label: str, gain: Gain | None) -> None:
         "mean_ratio": ("Held-out error ÷ the last value's", ".3f"),
         "mean_coverage": ("Held-out coverage of the 95% band", ".1%"),
     }
-    with st.container(horizontal=True):
+    with st.container(horizontal=True, gap="large"):
         for column, (title, form) in titles.items():
             before, after = gain.figures[column]
             st.markdown(f"{title}  \nBefore **{before:{form}}**, after **{after:{form}}**")

@@ -77,7 +77,7 @@ def _choose_scoring() -> Scoring:
     if rival in priors:
         with errors_shown("Only the prior in use is scored."):
             check_match(cohort, priors[rival])
-            return Scoring(cohort, {f"medgp: {name}": priors[name] for name in (label, rival)})
+            return Scoring(cohort, {f"medgp ({name})": priors[name] for name in (label, rival)})
     return Scoring(cohort, {"medgp": priors[label]})
 
 
