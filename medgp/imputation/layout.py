@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from medgp.errors import MedGPError
 from medgp.gp import LARGEST_INPUT, Floats, Indices
 
 STAY, TIME = "patient_id", "time"
+# Their other usual names. Taken for a covariate, an id would join all the stays into one.
+_STAY_NAME = re.compile(r"(?i)(patient|stay|record|subject|hadm|icustay|encounter)([ _]?id)?|id")
+_TIME_NAME = re.compile(r"(?i)time|hours?|step|charttime|timestamp")
 
 
 class Grid(NamedTuple):
@@ -38,7 +42,8 @@ class Layout:
             stay, position = np.divmod(np.arange(len(self.values)), cube.shape[1])
             self._time = position * step
         else:
-            self._columns = [name for name in X.columns if name not in (STAY, TIME)]
+            keys = _named(X.columns, _STAY_NAME) + _named(X.columns, _TIME_NAME)
+            self._columns = [name for name in X.columns if name not in keys]
             self.names = tuple(map(str, self._columns))
             self.values = _columns(X, self._columns)
             stay, self._time = _keys(X, step)
@@ -114,16 +119,28 @@ def _columns(frame: pd.DataFrame, names: list[Any]) -> Floats:
     return np.column_stack(columns)
 
 
+def _named(names: Iterable[Any], pattern: re.Pattern[str]) -> list[Any]:
+    return [name for name in names if pattern.fullmatch(str(name))]
+
+
 def _keys(frame: pd.DataFrame, step: float) -> tuple[Indices, Floats]:
     """Each row's stay and hour: from the columns so named, or else from the index."""
     index = frame.index
     levels = {name or i: index.get_level_values(i) for i, name in enumerate(index.names)}
-    stay, time = (frame[key] if key in frame else levels.pop(key, None) for key in (STAY, TIME))
+    stays, times = (
+        [frame[name] for name in _named(frame.columns, pattern)]
+        + [levels.pop(name) for name in _named(levels, pattern)]
+        for pattern in (_STAY_NAME, _TIME_NAME)
+    )
+    time = times[0] if times else None
     if time is None and levels and (index.nlevels > 1 or index.dtype.kind in "fmM"):
         time = levels.popitem()[1]
-    if stay is None and levels and index.nlevels > 1:
-        stay = pd.MultiIndex.from_arrays(list(levels.values())).to_flat_index()
-    codes = np.zeros(len(frame), np.intp) if stay is None else pd.factorize(stay)[0]
+    if not stays and index.nlevels > 1:
+        stays = list(levels.values())
+    ids = np.array([np.zeros(len(frame), np.intp), *(pd.factorize(stay)[0] for stay in stays)])
+    codes = np.where(
+        (ids < 0).any(axis=0), -1, np.unique(ids, axis=1, return_inverse=True)[1].ravel()
+    )
     if time is None:
         hours = pd.Series(codes).groupby(codes).cumcount() * step
     else:

@@ -113,7 +113,8 @@ def test_a_table_in_any_order_or_form_is_filled_as_the_array_is(few):
     )
     stamps = pd.Timestamp("2024-03-01") + pd.to_timedelta(frame["time"], "h")
     forms = [
-        frame.set_index(["patient_id", "time"]).rename_axis(["stay", "hour"]),
+        frame.set_index(["patient_id", "time"]).rename_axis(["who", "when"]),
+        frame.rename(columns={"patient_id": "RecordID", "time": "Hour"}),
         frame.assign(time=stamps).convert_dtypes(),
         frame.drop(columns="time"),
         frame[:30].set_index(stamps[:30])[NAMES],
