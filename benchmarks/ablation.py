@@ -1,6 +1,6 @@
 """What each part of the pooled model contributes: cross-validation with one part left out.
 
-Run: python benchmarks/ablation.py DATA        (about a quarter of an hour of one core; it resumes)
+Run: python benchmarks/ablation.py DATA        (about ten minutes of one core; it resumes)
 DATA holds mimic-iv-demo, mimic-iii-demo, eicu-demo, challenge-2019 and challenge-2012.
 """
 
@@ -33,11 +33,11 @@ RETRAINED = {
     "sparse prior": replace(WHOLE, sparse=False),
     "smooth basis": replace(WHOLE, bases=tuple(b for b in BASES if b.envelope == "exponential")),
     "periodic basis": replace(WHOLE, bases=tuple(b for b in BASES if b.period_hours > 1e9)),
-    "learned length scales": replace(WHOLE, learn_scales=False),
     "mean since admission": replace(WHOLE, trend=False),
-    "noise by level": replace(WHOLE, level_noise=False),
+    "thinned and partial views": replace(WHOLE, thinned=0, partial=0),
 }
 ALTERED: dict[str, Callable[[medgp.Prior], medgp.Prior]] = {
+    "treatments": lambda prior: replace(prior, effects=None),
     "calibration": lambda prior: replace(prior, bands=Bands.student(len(prior.catalogue))),
     "rounding as the lab reports": lambda prior: replace(
         prior, catalogue=medgp.Catalogue(replace(c, decimals=None) for c in prior.catalogue)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import gc
+import sys
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,6 +24,7 @@ update_option = click.option(
 
 def prior_and_cohort(name: str, source: str, options: dict[str, Any]) -> tuple[Prior, Cohort]:
     """Load both, and say which of the source's covariates the prior cannot follow."""
+    _import_libraries()
     from medgp import load_prior
     from medgp.model import catalogue_for, joint_catalogue
 
@@ -32,3 +36,14 @@ def prior_and_cohort(name: str, source: str, options: dict[str, Any]) -> tuple[P
     if absent := [name for name in names if name not in prior.catalogue]:
         click.echo(f"Left out, since the prior lacks them: {', '.join(absent)}.", err=True)
     return prior, cohort
+
+
+def _import_libraries() -> None:
+    """What they make lives on, and searching it for garbage would be a tenth of a short run."""
+    if "medgp.monitor" not in sys.modules:
+        gc.disable()
+        try:
+            import_module("medgp.monitor")
+            gc.freeze()
+        finally:
+            gc.enable()

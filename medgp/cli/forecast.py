@@ -42,12 +42,12 @@ def forecast(
     Example:
       medgp forecast stays.csv --patient SIM-03 --at 48 --horizon 12
     """
-    from medgp import Monitor
-    from medgp.records import write_csv
-
     if output:
         check_writable(output)
     loaded, cohort = prior_and_cohort(prior, source, options)
+    from medgp import Monitor
+    from medgp.records import write_csv
+
     if patient is None and len(cohort) != 1:
         raise click.UsageError(f"{source} has {len(cohort):,} stays; choose one with --patient.")
     record = cohort[next(iter(cohort)) if patient is None else patient]

@@ -11,7 +11,7 @@ Volatility   log((Σ misses + e) / (Σ 1 + e)) for the covariate, its group and 
              |y − estimate| / σ, e is prior evidence, and the sums fade with values and with time.
 Wild values  One is kept out of the filter. It becomes the target of its covariate, and of those
              that move with it, and their bands stretch from f to the target. The next value
-             confirms it and is taken at full weight, or contradicts it, and it is forgotten.
+             confirms it and is followed at once, or contradicts it, and it is forgotten.
 Bounds       "y > c" adds E[y | y > c], with the precision that matches Var[y | y > c].
 """
 
@@ -26,23 +26,31 @@ cdef double PERSISTENCE_MEMORY = 0.98, LEAST_PERSISTENCE = -0.3, FADE_GAPS = 5, 
 cdef double VOLATILITY_MEMORY = 0.88, LARGEST_MISS = 8
 cdef double OWN_EVIDENCE = 2, GROUP_EVIDENCE = 4, OVERALL_EVIDENCE = 10
 cdef double ANCHOR_HOURS = 44
-# Beside a wild value, a smaller surprise in the same group is taken for the same bad sample.
-cdef double TAINTED_SHARE = 0.55
+cdef double TAINTED_SHARE = 0.65, LEAST_TAINTED_SHARE = 0.25
+# A confirming value has this share of the usual noise, so that the filter follows it at once.
+cdef double CONFIRMED_NOISE = 0.2
 cdef double PARTNER_CORRELATION = 0.5
 
 cdef enum:
     FORECAST, IMPUTED
 
+# In place of a surprise: a value that confirms a wild one, or that replaces one from a bad sample.
+cdef enum:
+    CONFIRMING = -1
+    REDRAWN = -2
 
-# Each struct is a row of doubles. stay_filter.py gives the same names to the same columns.
+
+# Each struct is a row of doubles. bands.py and stay_filter.py name the same columns.
 cdef struct Volatility:
     double count
     double miss[2]
 
 cdef struct Memory:
     double time, value, level, dosed, trend  # of the last value
-    double values, count, gaps, agreement, offered
+    double values  # how many there have been
+    double count, gaps, agreement, offered  # fading sums, for the usual gap and for w
     Volatility volatility
+    double tainted  # whether the last value came with two wild ones
     double doubted, doubt_time, doubt_target  # `doubted` is 1 + a wild value's covariate, or 0
 
 cdef struct Estimate:
@@ -52,6 +60,10 @@ cdef struct Estimate:
 cdef struct Intake:
     double value, noise, wild, contradicts
 
+# One time's labs, or its vitals: the two greatest surprises, and the time of a disproved draw.
+cdef struct Sample:
+    double worst, second, disproved
+
 MEMORY_COLUMNS = sizeof(Memory) // sizeof(double)
 
 
@@ -60,10 +72,10 @@ cdef class Follower:
 
     cdef Filter kalman
     cdef Layout layout
-    cdef double[:, ::1] memory_rows, circle_rows, shared
+    cdef double[:, ::1] memory_rows, total_rows, shared
     cdef Memory* memory
-    cdef Volatility* circles  # summed over each group, and last over all
-    cdef const Py_ssize_t[::1] group
+    cdef Volatility* totals  # summed over each group, and last over all
+    cdef const Py_ssize_t[::1] group, lab
     cdef const double[::1] noise, level_slope, robustness, belief, anchor
     cdef double time, start, evidence, wild_sds, calming_hours, calm, asked_time
     cdef Py_ssize_t D, groups
@@ -72,13 +84,15 @@ cdef class Follower:
     def __init__(self, settings, Filter kalman, double time, memory):
         self.kalman, self.layout, self.time, self.memory_rows = kalman, kalman.layout, time, memory
         self.group, self.noise, self.learn = settings.group, settings.noise, settings.learn
+        self.lab = settings.lab
         self.level_slope, self.robustness = settings.level_slope, settings.robustness
         self.start, self.evidence = settings.start, settings.evidence
         self.wild_sds, self.calming_hours = settings.wild_sds, settings.calming_hours
         self.belief, self.anchor, self.groups = settings.belief, settings.anchor, settings.groups
-        self.circle_rows, self.shared = np.empty((self.groups + 1, 3)), np.empty((self.groups + 1, 2))
+        self.total_rows = np.empty((self.groups + 1, 3))
+        self.shared = np.empty((self.groups + 1, 2))  # their log volatility, for each task
         self.memory = <Memory*>&self.memory_rows[0, 0]
-        self.circles = <Volatility*>&self.circle_rows[0, 0]
+        self.totals = <Volatility*>&self.total_rows[0, 0]
         self.D = memory.shape[0]
 
     def follow(self, values, const double[::1] value, const double[::1] level,
@@ -91,11 +105,13 @@ cdef class Follower:
         cdef const Py_ssize_t[::1] covariate = values.covariate, asked_covariate = asked.covariate
         cdef double[::1] S = np.empty(most * most), noise = np.empty(most), error = np.empty(most)
         cdef double[::1] left_error = np.empty(most), left_variance = np.empty(most)
-        cdef double[::1] surprise = np.empty(most), worst = np.empty(self.groups)
+        cdef double[::1] surprise = np.empty(most)
         cdef Py_ssize_t first = 0, size, i, j, d, p = 0, T = time.shape[0]
         cdef Gaussian found
         cdef Estimate* forecast
         cdef Intake* intake
+        cdef Sample[2] samples
+        cdef Sample* sample
         with nogil:
             while True:
                 self.asked_time = INFINITY
@@ -118,7 +134,7 @@ cdef class Follower:
                     self.kalman.close_block()
                 self.kalman.step(time[first] - self.time)
                 self.attend(time[first])
-                worst[:] = 0
+                samples[0] = samples[1] = Sample(0, 0, INFINITY)
                 for j in range(size):
                     i, d = first + j, covariate[first + j]
                     found = self.kalman.forecast(d, &self.kalman.gains[self.kalman.count + j, 0])
@@ -126,23 +142,32 @@ cdef class Follower:
                     found.variance += noise[j]
                     forecast = <Estimate*>&estimates[FORECAST, i, 0]
                     self.estimate(d, found, dosed[i], trend[i], forecast)
+                    intake, sample = <Intake*>&intakes[i, 0], &samples[self.lab[d]]
                     surprise[j] = self.surprise(d, value[i], error[j], censored[i], forecast,
-                                                <Intake*>&intakes[i, 0])
-                    worst[self.group[d]] = max(worst[self.group[d]], surprise[j])
+                                                intake)
+                    sample.second = max(sample.second, min(sample.worst, surprise[j]))
+                    sample.worst = max(sample.worst, surprise[j])
+                    if intake.contradicts and self.lab[d] and self.memory[d].tainted:
+                        sample.disproved = self.memory[d].time
                 self.kalman.leave_one_out(&covariate[first], &noise[0], &error[0], size, &S[0],
                                           &left_error[0], &left_variance[0])
                 for j in range(size):
                     i = first + j
                     self.impute(covariate[i], <Estimate*>&estimates[FORECAST, i, 0],
-                                value[i] - error[j], Gaussian(value[i] - left_error[j], left_variance[j]),
+                                value[i] - error[j],
+                                Gaussian(value[i] - left_error[j], left_variance[j]),
                                 <Estimate*>&estimates[IMPUTED, i, 0])
                 self.pass_time(time[first])
                 for j in range(size):
                     i, d, intake = first + j, covariate[first + j], <Intake*>&intakes[first + j, 0]
-                    intake.wild = surprise[j] > (TAINTED_SHARE if worst[self.group[d]] > 1 else 1)
-                    self.take(d, value[i], error[j], noise[j], censored[i], worst[self.group[d]] > 1,
-                              <Estimate*>&estimates[FORECAST, i, 0],
+                    sample = &samples[self.lab[d]]
+                    if sample.disproved == self.memory[d].time and not self.memory[d].doubted:
+                        surprise[j] = REDRAWN
+                    intake.wild = surprise[j] > least_wild(sample)
+                    self.take(d, value[i], error[j], noise[j], censored[i], surprise[j],
+                              sample.worst > 1, <Estimate*>&estimates[FORECAST, i, 0],
                               <Estimate*>&estimates[IMPUTED, i, 0], intake)
+                    self.memory[d].tainted = sample.second > 1
                     self.memory[d].dosed, self.memory[d].trend = dosed[i], trend[i]
                     if not intake.wild or self.memory[d].values == 1:
                         self.memory[d].level = level[i]
@@ -164,15 +189,15 @@ cdef class Follower:
         cdef double evidence
         self.asked_time = time
         self.calm = exp((self.time - time) / self.calming_hours) if isfinite(self.time) else 1
-        self.circle_rows[:, :] = 0
+        self.total_rows[:, :] = 0
         for d in range(self.D):
-            add(&self.circles[self.group[d]], &self.memory[d].volatility)
+            add(&self.totals[self.group[d]], &self.memory[d].volatility)
         for g in range(self.groups):
-            add(&self.circles[self.groups], &self.circles[g])
+            add(&self.totals[self.groups], &self.totals[g])
         for g in range(self.groups + 1):
             evidence = GROUP_EVIDENCE if g < self.groups else OVERALL_EVIDENCE
             for task in range(2):
-                self.shared[g, task] = log(self.usual_miss(&self.circles[g], task, evidence))
+                self.shared[g, task] = log(self.usual_miss(&self.totals[g], task, evidence))
 
     cdef inline double usual_miss(self, Volatility* sums, Py_ssize_t task,
                                   double evidence) noexcept nogil:
@@ -234,7 +259,7 @@ cdef class Follower:
 
     cdef double surprise(self, Py_ssize_t d, double value, double error, double censored,
                          Estimate* forecast, Intake* intake) noexcept nogil:
-        """The error as a share of a wild one, or −1 if it confirms a wild value."""
+        """The error as a share of a wild one, or CONFIRMING."""
         cdef Memory* last = &self.memory[d]
         cdef double usual = max(self.usual_miss(&last.volatility, FORECAST, OWN_EVIDENCE), 1)
         cdef double share = fabs(error) / (
@@ -244,34 +269,36 @@ cdef class Follower:
         intake.contradicts = 0
         if last.doubted:
             if error * reach > 0 and (share > 1 or fabs(error) > 0.5 * fabs(reach)):
-                return -1
+                return CONFIRMING
             intake.contradicts = last.doubted == d + 1
         elif last.values == 1 and fabs(value) < fabs(last.value):
             return 0  # Of two values, the stranger one is the suspect.
         return 0 if censored * error < 0 else share
 
     cdef void take(self, Py_ssize_t d, double value, double error, double noise, double censored,
-                   bint tainted, Estimate* forecast, Estimate* imputed,
+                   double surprise, bint tainted, Estimate* forecast, Estimate* imputed,
                    Intake* intake) noexcept nogil:
         """Give a value to the filter, and learn from it."""
         cdef Memory* last = &self.memory[d]
         cdef Gaussian found = self.kalman.next_value(d)
-        cdef double s = found.variance + noise, e = value - found.mean, informative = 1, z, mills
         cdef double filtered = value - error, kappa = self.robustness[d], precision
+        if surprise < 0:
+            kappa = 0
+        if surprise == CONFIRMING and last.doubted == d + 1:
+            noise *= CONFIRMED_NOISE
+        cdef double s = found.variance + noise, e = value - found.mean, informative = 1, z, mills
         cdef Py_ssize_t other
         if censored:
             z = max(censored * e / sqrt(s), -8)
             mills = z + 1 / z if z > 25 else sqrt(2 / M_PI) * exp(-z * z / 2) / erfc(z / sqrt(2))
             e, informative = censored * mills * sqrt(s), min(mills * (mills - z), 1)
             value = found.mean + e
-        if last.doubted and not intake.contradicts:
-            kappa = 0
         precision = informative / (s * sqrt(1 + kappa * e * e / s))
         # The value and noise under which a plain filter would do just the same.
         intake.value = found.mean + e / informative
         intake.noise = noise + (0 if intake.wild else max(1 / precision - s, 0))
         self.kalman.absorb(e / informative, 0 if intake.wild else precision)
-        if forecast.seen and self.learn and not intake.wild:
+        if forecast.seen and self.learn and not intake.wild and surprise != REDRAWN:
             self.learn_from(last, value, filtered, tainted, forecast, imputed)
         last.values += 1
         for other in range(self.D if last.doubted == d + 1 else 0):
@@ -283,7 +310,7 @@ cdef class Follower:
                          Estimate* forecast, Estimate* imputed) noexcept nogil:
         cdef double sd = sqrt(forecast.variance), error = (value - filtered) / sd
         cdef double offer = 0 if last.doubted else self.fade(last) * (last.value - filtered) / sd
-        cdef double weight = 4 / (4 + error * error + offer * offer)  # No one value counts for much.
+        cdef double weight = 4 / (4 + error * error + offer * offer)  # tames an outlier
         cdef double miss = fabs(error) if last.doubted else fabs(value - forecast.mean) / sd
         last.agreement = PERSISTENCE_MEMORY * last.agreement + weight * error * offer
         last.offered = PERSISTENCE_MEMORY * last.offered + weight * offer * offer
@@ -311,9 +338,17 @@ cdef class Follower:
                 last.doubted, last.doubt_time, last.doubt_target = d + 1, self.time, last.value
             elif last.time < self.time and not last.doubted:
                 found, shared = self.kalman.ahead(other), self.layout.read(gain, other)
-                if fabs(shared) > PARTNER_CORRELATION * sqrt(s * (found.variance + self.noise[other])):
+                found.variance += self.noise[other]
+                if fabs(shared) > PARTNER_CORRELATION * sqrt(s * found.variance):
                     last.doubted, last.doubt_time = d + 1, self.time
                     last.doubt_target = found.mean + shared / s * error
+
+
+cdef inline double least_wild(Sample* sample) noexcept nogil:
+    """Beside two wild values, a smaller surprise is taken for part of the same bad sample."""
+    if sample.second <= 1:
+        return 1
+    return max(TAINTED_SHARE / sample.second, LEAST_TAINTED_SHARE)
 
 
 cdef inline void add(Volatility* total, Volatility* part) noexcept nogil:

@@ -97,7 +97,7 @@ class Effects:
     def at(self, doses: Doses, time: Floats, covariate: Indices) -> tuple[Floats, Floats]:
         """At each point, the effect, and the total dose begun before it that bears on it."""
         effect, dosed = np.zeros((2, len(time)))
-        (rows,) = self.affects[doses.kind].any(axis=0)[covariate].nonzero()
+        rows = np.flatnonzero(np.take(self.affects[doses.kind].any(axis=0), covariate))
         time, covariate = time[rows], covariate[rows]
         effect[rows] = self.parts(doses, time, covariate).sum(axis=1)
         begun = (time[:, None] > doses.start) & self.affects[doses.kind, covariate[:, None]]

@@ -17,7 +17,7 @@ class Noise:
 
     The noise variance is the kernel's times exp(`level_slope` · the level of the last value). A
     value z standard deviations from its prediction has its variance widened by √(1 + κz²), where
-    κ is the `robustness`.
+    κ is the `robustness`. Only priors of format 1 were trained with a `level_slope`.
     """
 
     level_slope: Floats

@@ -34,15 +34,18 @@ class Safeguards:
         calming_hours: the time in which what was learned of volatility fades to 1 / e.
         anchor: (D,) the share of the way that forecasts move to a last value that is days old.
             A patient who is measured so seldom is unlike those in intensive care.
+        reach: (D,) the span of the middle 98% of training values, in clinical units. A band ends
+            no further above its median than this, or than three quarters of a larger median.
     """
 
     wild_sds: float
     belief: Floats
     calming_hours: float
     anchor: Floats
+    reach: Floats
 
     def __post_init__(self) -> None:
-        check_arrays(self, dict.fromkeys(("belief", "anchor"), (np.size(self.belief),)))
+        check_arrays(self, dict.fromkeys(("belief", "anchor", "reach"), (np.size(self.belief),)))
         shares = np.append(self.belief, self.anchor)
         if not (self.wild_sds > 0 and self.calming_hours > 0 and (abs(shares - 0.5) <= 0.5).all()):
             raise MedGPError("safeguards need positive sds and hours, and shares from 0 to 1")

@@ -76,6 +76,7 @@ class StayFilter:
         self._prior, self.model, self.learn = prior, MarkovModel(prior.kernel), learn
         zeros, guards = np.zeros(len(prior.catalogue)), prior.safeguards
         names, self.group = np.unique([c.group for c in prior.catalogue], return_inverse=True)
+        self.lab = (names != "Vitals").astype(np.intp)[self.group]
         self.groups, self.noise = len(names), self.model.noise
         self.level_slope = prior.noise.level_slope if prior.noise else zeros
         self.robustness = prior.noise.robustness if prior.noise else zeros

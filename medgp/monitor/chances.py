@@ -9,6 +9,7 @@ measurement at the horizon, but no more than at any later time within that gap.
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import expit, logit
 
 from medgp.gp import Floats, Indices
 from medgp.model import FORECAST, Bands, Values
@@ -16,13 +17,14 @@ from medgp.monitor.clinical import Clinical
 from medgp.monitor.engines import Belief
 from medgp.monitor.joint import chance_below, correlation_factor, fixed_draws, to_student
 
-_GAP_HOURS = (1.0, 12.0)
+_GAP_HOURS = (1.0, 24.0)
 _EARLY = np.array([0.0, 0.125, 0.25, 0.5])
 # The times, in gaps. After 24 they spread out, so that any horizon needs few of them.
 _CHECKS = np.append(np.arange(1.0, 24), 24 * 1.15 ** np.arange(180))
 _PATHS = 2048
 # Below this, draws cannot resolve a chance, and the likeliest single measurement stands for it.
 _RESOLVED = 1e-3
+_SHARPNESS = 1.12
 
 
 def chances_outside(
@@ -46,7 +48,7 @@ def chances_outside(
     spread = bands.spread(FORECAST, points[1], belief.estimate(*points))
     levels = np.zeros((2, *time.shape))
     levels[:, needed] = chance_below(clinical, *points, spread, ends[:, row])
-    single = np.minimum(levels[0] + 1 - levels[1], 1.0)
+    single = np.minimum(levels[0] + (1 - levels[1]), 1.0)
     first = len(_EARLY)
     curves = np.hstack(
         [
@@ -66,6 +68,14 @@ def chances_outside(
             curve[1:] = np.maximum(curve, share)[1:]
         found[k] = np.interp(horizon / gap[k], knots[: checks.stop], curves[k, : checks.stop])
     return found
+
+
+def sharpened(chance: Floats) -> Floats:
+    """Calibrated bands have tails so heavy that small chances come true less often than given.
+
+    Raising the odds to a power mends that, and keeps the order.
+    """
+    return expit(_SHARPNESS * logit(chance))
 
 
 def _gaps(values: Values, covariate: Indices) -> Floats:

@@ -14,6 +14,9 @@ from medgp.gp import LARGEST_INPUT, Floats, Indices
 from medgp.model import Prior, Spread
 from medgp.monitor.precision import as_reported, reporting_step
 
+Limits = tuple[float | None, float | None]
+_REACH_SHARE = 0.75
+
 
 class Clinical:
     """A prior's covariates. Nothing that leaves here lies beyond a covariate's limits."""
@@ -23,6 +26,7 @@ class Clinical:
         self.names, self.labels = prior.catalogue.names, pd.array(prior.catalogue.names, "str")
         self._codes = {name: d for d, name in enumerate(prior.catalogue.names)}
         self._limits = np.array([entry.limits for entry in prior.catalogue]).T
+        self._reach = prior.safeguards.reach if prior.safeguards else None
         # The paper's predictions are left as the paper makes them.
         decimals = [entry.decimals if prior.bands else None for entry in prior.catalogue]
         self._decimals = np.array(decimals, dtype=float)
@@ -57,6 +61,9 @@ class Clinical:
     ) -> tuple[Floats, Floats, Floats]:
         """The median and the 95% band. Given the last values, the median is as a lab reports it."""
         median, low, high = self.restore(time, covariate, spread.band())
+        if self._reach is not None:
+            reach = np.maximum(self._reach[covariate], _REACH_SHARE * np.abs(median))
+            high = np.minimum(high, median + reach)
         if previous is not None:
             median = as_reported(median, previous, self._decimals[covariate])
             median = self._possible(covariate, median)
@@ -65,6 +72,15 @@ class Clinical:
     def level(self, time: Floats, covariate: Indices, spread: Spread, value: Floats) -> Floats:
         """The chance of a lower value."""
         return spread.cdf(self.transform.standardise(time, covariate, value))
+
+    def boundaries(self, covariate: Indices, limits: list[Limits], previous: Floats) -> Floats:
+        """(2, K): the `boundary` of each low and high limit, where None is never passed."""
+        ends = []
+        for end, side in enumerate((-1, 1)):
+            given = (pair[end] for pair in limits)
+            limit = [side * np.inf if each is None else number(each, "a limit") for each in given]
+            ends.append(self.boundary(covariate, np.array(limit), side, previous))
+        return np.array(ends)
 
     def boundary(self, covariate: Indices, limit: Floats, side: int, previous: Floats) -> Floats:
         """Where the unrounded value lies when the reported one passes a limit; ±∞ if it cannot."""

@@ -13,15 +13,14 @@ from medgp.errors import MedGPError
 from medgp.gp import Floats, Indices, Kernel
 from medgp.model import FORECAST, VOLATILITIES, Estimate, Prior, Values
 from medgp.monitor import explanation, reliability
-from medgp.monitor.chances import chances_outside
-from medgp.monitor.clinical import clinical_for, number, numbers
+from medgp.monitor.chances import chances_outside, sharpened
+from medgp.monitor.clinical import Limits, clinical_for, number, numbers
 from medgp.monitor.joint import Joint
 from medgp.monitor.snapshots import Snapshots, grid
 from medgp.records import TREATMENTS, Record, Treatment
 
 MOST_GRID_TIMES = 100_000
 Names = str | Iterable[str] | None
-Limits = tuple[float | None, float | None]
 
 
 class Monitor:
@@ -289,7 +288,7 @@ class Monitor:
         """
         if above is None and below is None:
             raise MedGPError("give a limit: above=, below= or both")
-        return float(self._chances([covariate], [(below, above)], horizon, at)[0])
+        return self._chances([covariate], [(below, above)], horizon, at, 0)[0]
 
     def risks(
         self,
@@ -304,11 +303,10 @@ class Monitor:
         A limit of None has a chance of 0. A chance that is surely below `least` is only roughly
         worked out, which is quicker.
         """
-        sides = [side for low, high in limits.values() for side in ((low, None), (None, high))]
-        found = self._chances(
-            [name for name in limits for _ in range(2)], sides, horizon, at, least
-        )
-        return dict(zip(limits, map(tuple, found.reshape(-1, 2).tolist()), strict=True))
+        sides: list[Limits] = [(low, None) for low, _ in limits.values()]
+        sides += [(None, high) for _, high in limits.values()]
+        found = self._chances([*limits, *limits], sides, horizon, at, least)
+        return {name: (found[i], found[len(limits) + i]) for i, name in enumerate(limits)}
 
     def explain(
         self, covariate: str, time: float | None = None, *, at: float | None = None
@@ -360,29 +358,14 @@ class Monitor:
         return Joint(self._clinical, self._snapshots.bands, belief, time, covariate)
 
     def _chances(
-        self,
-        names: list[str],
-        limits: list[Limits],
-        horizon: float,
-        at: float | None,
-        least: float = 0,
-    ) -> Floats:
-        clinical, horizon = self._clinical, _horizon(horizon)
-        covariate, (belief, last) = (
-            clinical.codes(names),
-            self._snapshots.belief(now := self._now(at)),
-        )
-        ends = np.empty((2, len(names)))
-        for end, side in enumerate((-1, 1)):
-            given = np.array([pair[end] is not None for pair in limits], bool)
-            limit = np.full(len(names), side * np.inf)
-            limit[given] = numbers(
-                [pair[end] for pair in limits if pair[end] is not None], "a limit"
-            )
-            ends[end] = clinical.boundary(covariate, limit, side, last[covariate])
-        return chances_outside(
-            clinical, self._snapshots.bands, belief, covariate, ends, now, horizon, least
-        )
+        self, names: list[str], limits: list[Limits], horizon: float, at: float | None, least: float
+    ) -> list[float]:
+        clinical, bands, now = self._clinical, self._snapshots.bands, self._now(at)
+        covariate, (belief, last) = clinical.codes(names), self._snapshots.belief(now)
+        ends = clinical.boundaries(covariate, limits, last[covariate])
+        asked = covariate, ends, now, _horizon(horizon), least
+        found = chances_outside(clinical, bands, belief, *asked)
+        return (sharpened(found) if self.prior.bands else found).tolist()
 
     def _table(
         self, time: Floats, covariate: Indices, estimate: Estimate, previous: Floats | None = None

@@ -90,7 +90,8 @@ class Snapshots:
         """Keep only the start and the few newest snapshots, so that memory stays level."""
         with self._lock:
             self._kept = {0: self._kept[0]} | dict(list(self._kept.items())[-2:])
-            self._recent = {n: self._recent[n] for n in sorted(self._recent)[-1:]}
+            newest = sorted(self._recent)[len(self._kept) - _RECENT_SNAPSHOTS :]
+            self._recent = {n: self._recent[n] for n in newest}
             self._belief = None
 
     def put(self, time: float, covariate: int, value: float, censored: int) -> None:
@@ -99,8 +100,8 @@ class Snapshots:
             (at, found), size = self._find(time, covariate), self._size
             if not found:
                 if size == len(self._covariate):
-                    self._covariate = np.pad(self._covariate, (0, size + 16))
-                    self._table = np.pad(self._table, ((0, 0), (0, size + 16)))
+                    self._covariate = np.pad(self._covariate, (0, size // 8 + 16))
+                    self._table = np.pad(self._table, ((0, 0), (0, size // 8 + 16)))
                 self._shift(at, 1)
             self._covariate[at], self._table[_GIVEN, at] = covariate, (time, value, censored)
             self._forget_from(time)

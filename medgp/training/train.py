@@ -32,10 +32,19 @@ def train(
     """Train a population prior.
 
     Args:
+        cohorts: one source or several, as `read` gives them.
+        name, description: shown on the prior's card.
         method: "pooled" fits all stays jointly; "paper" fits each and clusters the kernels.
         scheduler: the address of a Dask cluster; otherwise `jobs` local cores (default: all).
         progress: called with the work done and the total.
-        settings: `seed` and `cache`, and those of the method, listed in `SETTINGS`.
+        settings: `seed` and `cache`, and those of the method, listed in `SETTINGS`. `init` is a
+            pooled prior to adapt to these stays, and to extend with their other covariates.
+
+    Returns:
+        The prior, for `Monitor` and `save_prior`.
+
+    Example:
+        >>> ours = train(read("stays.csv"), init=load_prior("default"))  # doctest: +SKIP
     """
     if method not in SETTINGS:
         raise MedGPError(f"unknown training method {method!r}; use pooled or paper")

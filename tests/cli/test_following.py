@@ -37,6 +37,12 @@ def test_forecast_covers_every_covariate_on_the_grid():
     assert len(forecast) == 4 * 38
 
 
+def test_forecast_says_when_it_is_unreliable(tmp_path):
+    (tmp_path / "x.csv").write_text("patient_id,time,covariate,value\nA,0,HR,80\nA,1,HR,0\n")
+    assert "Unreliable forecast: HR was charted" in run("forecast", tmp_path / "x.csv").stderr
+    assert table("forecast", tmp_path / "x.csv").unreliable.notna().all()
+
+
 def test_a_prior_trained_on_a_subset_follows_that_subset(tmp_path):
     path = tmp_path / "clotting.json"
     assert run("train", WARD, "--covariates", "PT,INR", "--steps", 3, "-o", path).exit_code == 0

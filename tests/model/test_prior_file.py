@@ -1,22 +1,28 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import medgp
-from medgp.model.prior_file import prior_text, shipped_priors
+from medgp.model import TrainingSource, catalogue_for, prior_text, shipped_priors
+from medgp.records import PAPER_COVARIATES, Treatment, default_catalogue
+from medgp.shipped import data_dir
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-@pytest.mark.parametrize("method", ["pooled", "paper"])
-def test_a_version_1_prior_opens_whole_and_predicts_as_it_did(method):
-    path = FIXTURES / f"prior-v1-{method}.json"
+@pytest.mark.parametrize("kind", ["v1-pooled", "v1-paper", "v2-pooled"])
+def test_a_stored_prior_opens_whole_and_predicts_as_it_did(kind):
+    path = FIXTURES / f"prior-{kind}.json"
     prior = medgp.load_prior(path)
     assert json.loads(prior_text(prior)) == json.loads(path.read_text())
-    expected = pd.read_csv(FIXTURES / f"prior-v1-{method}-simulated-replay.csv")
+    expected = pd.read_csv(FIXTURES / f"prior-{kind}-simulated-replay.csv")
     cohort = medgp.Cohort.from_table(expected.iloc[:, :4], prior.catalogue)
+    if prior.effects:
+        treated = (replace(r, treatments=[Treatment(20, "red cells")]) for r in cohort.values())
+        cohort = cohort.with_records(treated)
     replayed = medgp.replay(prior, cohort)[expected.columns]
     pd.testing.assert_frame_equal(replayed, expected, rtol=1e-6, check_dtype=False)
 
@@ -28,6 +34,24 @@ def test_the_shipped_priors_have_every_covariate_and_credit_their_data():
         assert len(prior.catalogue) == (24 if name == "paper" else 38)
         assert prior.provenance.name == name
         assert all(source.credit for source in prior.provenance.sources)
+
+
+def test_a_prior_knows_its_training_data_under_a_wider_catalogue():
+    path, prior = data_dir() / "ward.csv", medgp.load_prior(FIXTURES / "prior-v1-pooled.json")
+    then = medgp.read(path, catalogue=default_catalogue().subset(PAPER_COVARIATES))
+    now, sources = medgp.read(path), (TrainingSource.of(then),)
+    assert not prior.trained_on(now)
+    assert replace(prior, provenance=replace(prior.provenance, sources=sources)).trained_on(now)
+
+
+def test_critical_limits_are_todays_unless_the_unit_differs():
+    prior = medgp.load_prior(FIXTURES / "prior-v1-pooled.json")
+    first, second, *rest = prior.catalogue
+    stale = [replace(first, critical=(1, 2)), replace(second, unit="other", critical=(1, 2))]
+    in_use = catalogue_for(replace(prior, catalogue=medgp.Catalogue(stale + rest)))
+    assert in_use[first.name].critical == default_catalogue()[first.name].critical
+    assert in_use[second.name] == stale[1]
+    assert "Lactate" in in_use
 
 
 @pytest.mark.parametrize(
@@ -44,10 +68,13 @@ def test_the_shipped_priors_have_every_covariate_and_credit_their_data():
         (["bands", "freedom"], [1], "freedom has shape"),
         (["noise"], "text", "wrong type"),
         (["provenance", "name"], 3, "wrong type"),
+        (["safeguards", "belief", 0], 2, "shares from 0 to 1"),
+        (["effects", "size"], [[[0, 0]]], "effects"),
+        (["transform", "knee"], 0, "knee"),
     ],
 )
 def test_a_damaged_prior_is_refused_with_the_cause(tmp_path, path, value, cause):
-    part = document = json.loads((FIXTURES / "prior-v1-pooled.json").read_text())
+    part = document = json.loads((FIXTURES / "prior-v2-pooled.json").read_text())
     for key in path[:-1]:
         part = part[key]
     part[path[-1]] = value

@@ -8,6 +8,7 @@ import medgp
 from medgp import MedGPError, Monitor
 from medgp.monitor import engines
 from medgp.monitor.precision import as_reported
+from medgp.records import Treatment
 from medgp.shipped import data_dir
 
 
@@ -45,7 +46,7 @@ def test_one_value_at_a_time_equals_the_whole_replay(prior, record, update, monk
         live.add_treatment(treatment)
     for row in rows(record, prior):
         live.add(*row)
-        live.forecast(0, covariates="HR")
+        live.kernel_at()  # brings it up to date
     assert_frame_equal(live.replay(), whole.replay(), rtol=1e-8)
     assert_frame_equal(live.forecast(), whole.forecast(), rtol=1e-8)
 
@@ -89,6 +90,13 @@ def test_a_value_reaches_neither_its_own_predictions_nor_forecasts_at_its_time(p
     partner = (before.time == before.time[row]) & (before.covariate == "Hct")
     assert (after.imputed[partner] < before.imputed[partner]).all()
     assert_frame_equal(monitor.replay(), before)
+
+
+def test_a_track_is_the_forecast_made_at_each_moment(prior, record):
+    monitor, hours = Monitor(prior, record), [22.5, -1, record.time[40], 22.5, 40]
+    each = [monitor.forecast(0, at=at, rounded=False).iloc[:, :5] for at in hours]
+    monitor.shed()
+    assert_frame_equal(monitor.track(hours), pd.concat(each, ignore_index=True), rtol=1e-9)
 
 
 def test_asking_ahead_gives_the_replayed_forecast(default, record):
@@ -143,9 +151,9 @@ def test_no_band_is_impossible_even_at_the_limits_and_after_a_year(prior, end):
 
 def test_samples_agree_with_bands_medians_and_risks(prior):
     times, names = [52, 64, 52], ["Hgb", "Hgb", "Hct"]
-    # Values twelve hours apart or more, so that the risk supposes the same two measurements.
+    # Values twelve hours apart, so that the risk supposes the same two measurements.
     monitor = Monitor(prior)
-    for time, value in ((0, 11.0), (24, 10.2), (38, 9.4)):
+    for time, value in ((14, 11.0), (26, 10.2), (38, 9.4)):
         monitor.add(time, "Hgb", value)
     draws, table = monitor.sample(times, names, 8000, at=40), monitor.predict(times, names, at=40)
     assert_allclose((draws < table.low.to_numpy()).mean(axis=0), 0.025, atol=0.007)
@@ -210,6 +218,8 @@ def test_covariates_that_the_prior_lacks_are_named(default):
         (lambda m: m.forecast(1e9), "at most"),
         (lambda m: m.predict([1], ["HR"], at=2), "before `at`"),
         (lambda m: m.risk("HR"), "give a limit"),
+        (lambda m: m.add(1, "PTT", 150, censored=">"), "censored must be"),
+        (lambda m: m.add_treatment(Treatment(1, "leeches")), "unknown treatment"),
     ],
 )
 def test_bad_questions_get_their_cause(default, ask, cause):

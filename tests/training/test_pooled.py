@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import medgp
 from medgp import Catalogue, Cohort, Covariate, Kernel, MedGPError, Record
 from medgp.model.prior_file import prior_text
+from medgp.records import Treatment
 from medgp.training.pooled import checkpoint
 from medgp.training.pooled.data import Draw, Pool
 from medgp.training.pooled.fit import train_pooled
@@ -25,10 +26,9 @@ TRUTH = Kernel.from_scales(
     period_hours=[np.inf, 24],
 )
 SMALL = Recipe(
-    bases=(Basis("exponential", 8, 0.5), Basis("exponential", 80, 0.3, 22.0)),
-    steps=250,
+    bases=(Basis("exponential", 20, 0.3), Basis("exponential", 200, 0.5, 24.0)),
+    steps=160,
     batch=8,
-    learn_scales=True,
 )
 
 
@@ -47,10 +47,10 @@ def fitted():
     return train_pooled(simulated(120, 0), recipe=SMALL, cache=False)
 
 
-def test_training_recovers_scales_period_warp_and_pairs(fitted):
+def test_training_recovers_each_covariates_time_scale_warp_and_pairs(fitted):
     kernel = fitted.kernel
-    assert kernel.length_scale_hours[0] == pytest.approx(20, rel=0.3)
-    assert kernel.period_hours[1] == pytest.approx(24, rel=0.02)
+    variance = np.einsum("qdd->qd", kernel.B)
+    assert_allclose(variance[1] / variance.sum(axis=0), [0, 0, 0.94], atol=0.1)
     assert_allclose(fitted.transform.power, 0, atol=0.25)
     B = kernel.B.sum(axis=0)
     correlation = B / np.sqrt(np.outer(np.diag(B), np.diag(B)))
@@ -79,6 +79,40 @@ def test_adapting_helps_at_a_different_hospital_and_keeps_the_zeros(fitted):
     assert [source.stays for source in ours.provenance.sources] == [15, 120]
 
 
+def test_adapting_adds_a_covariate_and_learns_what_it_moves_with():
+    narrow = train_pooled(simulated(20, 0).select(covariates=["a"]), recipe=SMALL, steps=60)
+    wide = train_pooled(simulated(30, 1), init=narrow, recipe=SMALL, steps=100)
+    assert wide.catalogue.names == ("a", "b", "c")
+    table = medgp.replay(wide, simulated(5, 2)).query("covariate == 'b'")
+    error = table[["forecast", "imputed"]].sub(table.value, axis=0).abs().mean()
+    assert error.imputed < 0.75 * error.forecast
+
+
+def test_a_treatments_effect_is_learned_and_changes_nothing_else():
+    catalogue, rng = Catalogue([Covariate("Hgb", limits=(1, 30))]), np.random.default_rng(0)
+    time, records = np.arange(0.0, 72, 6), []
+    for stay, begun in enumerate(rng.uniform(10, 60, 30)):
+        value = rng.normal(9, 1) + rng.normal(0, 0.2, 12) + 1.0 * (time > begun)
+        given = [Treatment(begun, "red cells")]
+        records.append(Record(str(stay), ("Hgb",), time, [0] * 12, value, treatments=given))
+    cohorts = records, [replace(record, treatments=()) for record in records]
+    told, untold = (medgp.train(Cohort.from_records(r, catalogue), steps=40) for r in cohorts)
+    assert untold.effects is None
+    assert np.array_equal(told.kernel.B, untold.kernel.B)
+    monitor = medgp.Monitor(told, records[0].until(9))
+    monitor.add_treatment(Treatment(9, "red cells"))
+    why = monitor.explain("Hgb", 15, at=9)
+    assert why.parts.query("treatment").effect.item() == pytest.approx(1, abs=0.35)
+
+
+def test_bands_are_widened_by_what_a_held_out_source_needed():
+    calm, rng = simulated(30, 0), np.random.default_rng(0)
+    noisy = (replace(r, value=r.value * np.exp(rng.normal(0, 0.5, 60))) for r in calm.values())
+    sources = [simulated(30, 1), Cohort.from_records(noisy, CATALOGUE)]
+    settings = train_pooled(sources, recipe=SMALL, steps=120).provenance.settings
+    assert settings["imputed_widening"] > 1.1
+
+
 def test_adapting_leaves_an_unmeasured_covariate_as_it_was(fitted):
     partial = simulated(4, 2).select(covariates=["a", "b"])
     ours = medgp.train(partial, init=fitted, steps=3, cache=False)
@@ -90,7 +124,7 @@ def test_adapting_leaves_an_unmeasured_covariate_as_it_was(fitted):
 @pytest.mark.parametrize("squared_error", [False, True])
 def test_the_gradient_matches_finite_differences(squared_error):
     rng, pool = np.random.default_rng(4), Pool([simulated(2, 5), simulated(1, 6)], CATALOGUE)
-    frame, p = start(pool, CATALOGUE, Recipe(squared_error=squared_error, learn_scales=True), None)
+    frame, p = start(pool, CATALOGUE, Recipe(squared_error=squared_error), None)
     p = {name: array + 0.1 * rng.normal(size=array.shape) for name, array in p.items()}
     p["power"][0] = -0.7  # so that some values lie beyond the knee
 

@@ -1,6 +1,6 @@
 """What boosted trees are told about each value: the stay's past, as a table of lags."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +69,7 @@ def lag_features(record: Record, value: Floats) -> Features:
 
 def _treatment_features(record: Record, last_time: Floats, time: Floats) -> list[Floats]:
     """For each kind: the doses and their amount since the last value, and the latest one's age."""
-    columns = []
+    columns: list[NDArray[Any]] = []
     for kind in TREATMENTS:
         given = [each for each in record.treatments if each.kind == kind]
         start = np.array([each.start for each in given])

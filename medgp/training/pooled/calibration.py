@@ -36,6 +36,9 @@ _FREEDOMS = np.geomspace(1.5, 30.0, 16)[:, None]
 _ENDS = stdtrit(_FREEDOMS, BAND_LEVEL)
 _LEVELS = (np.arange(400) + 0.5) / 400
 _NARROWEST = 0.02
+# For each task. Forecasts aim a little high, since a new hospital differs by more than the
+# held-out stays do; imputations aim low, since the forecasts' bands then add to theirs.
+_HELD_OUT_COVERAGE = (0.955, 0.945)
 # The belief in a lone wild value, and how many of them it takes to move it halfway.
 FIRST_BELIEF, _BELIEF_EVIDENCE = 0.7, 5
 
@@ -81,7 +84,7 @@ def calibrate(
 def widening(
     prior: Prior, outside: NDArray[np.bool_], pool: Pool, held: Held, recipe: Recipe
 ) -> Floats:
-    """For each task, what makes bands fitted to the other stays cover 95% of those `outside`.
+    """For each task, what makes bands fitted to the other stays cover those `outside`.
 
     Held-out people of a known source count as much, in all, as a source that is held out whole.
     """
@@ -103,7 +106,7 @@ def widening(
             np.abs(error) / end / np.exp((unseen.design[:, task] * bands.slopes[task, d]).sum(1))
         )
         factors.append(
-            np.quantile(reach, 2 * BAND_LEVEL - 1, weights=weight, method="inverted_cdf")
+            np.quantile(reach, _HELD_OUT_COVERAGE[task], weights=weight, method="inverted_cdf")
         )
     return np.maximum(factors, 1.0)
 
@@ -182,7 +185,7 @@ def _fit_bands(found: Residuals, base: Bands, base_stays: Floats) -> Bands:
         for task in range(2):
             e, X, at = own.error[:, task], own.design[:, task], (task, later, d)
             if later:
-                slopes[task, d] = _slopes(e, X, w, base.slopes[task, d], base_stays[d])
+                slopes[task, d] = _slopes(e, X, w, base.slopes[task, d], base_stays.item(d))
             below, above, freedom = shape[:, task, later, d]
             assumed = Spread(np.zeros(1), below, above, freedom, ends[at]).quantile(_LEVELS)
             # The base's widths went with the base's slopes.
@@ -215,8 +218,13 @@ def _shape(error: Floats, weight: Floats) -> tuple[float, float, float]:
     levels = [1 - BAND_LEVEL, BAND_LEVEL]
     low, high = np.quantile(error, levels, weights=weight, method="inverted_cdf")
     reach = np.maximum([-low, high], _NARROWEST)
-    widths = reach[:, None, None] / _ENDS
+    below, above = reach[:, None, None] / _ENDS
     # Quantiles stand in for the errors, which makes the comparison cheap.
     typical = np.quantile(error, _LEVELS, weights=weight, method="inverted_cdf")
-    best = Spread(np.zeros(1), *widths, _FREEDOMS, _ENDS).log_density(typical).sum(axis=1).argmax()
-    return widths[0, best, 0], widths[1, best, 0], _FREEDOMS[best, 0]
+    best = (
+        Spread(np.zeros(1), below, above, _FREEDOMS, _ENDS)
+        .log_density(typical)
+        .sum(axis=1)
+        .argmax()
+    )
+    return below[best, 0], above[best, 0], _FREEDOMS[best, 0]

@@ -15,7 +15,7 @@ from medgp.records import Catalogue, Cohort, Treatment
 # A draw gives at most this many consecutive values of a covariate.
 WINDOW = 40
 # In a step, hourly vitals would still take most of the time, and the labs are what is scarce.
-STEP_VITALS = 14
+STEP_VITALS = 24
 _SMALLEST_CAP = 150.0
 _THINNED_GAP_HOURS = (24.0, 96.0)
 _HIDDEN_SHARE = 0.35
@@ -65,7 +65,7 @@ class Stay(NamedTuple):
         for d in np.flatnonzero(np.bincount(covariate) > vitals):
             own = np.flatnonzero(covariate == d)
             size = WINDOW if self.lab[own[0]] else vitals
-            start = max(min(own.searchsorted(centre) - size // 2, len(own) - size), 0)
+            start = max(min(int(own.searchsorted(centre)) - size // 2, len(own) - size), 0)
             kept[own[:start]] = kept[own[start + size :]] = False
         return self.where(kept)
 

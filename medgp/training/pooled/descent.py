@@ -23,11 +23,8 @@ _RATES = {
     "A": 0.008,
     "log_lam": 0.1,
     "log_noise": 0.08,
-    "log_v": 0.04,
-    "log_mu": 0.002,
     "log_robustness": 0.1,
     "power": 0.02,
-    "level_slope": 0.03,
     "trend": 0.015,
     "source_log_noise": 0.05,
 }
@@ -36,7 +33,7 @@ _WARM_UP_STEPS = 10
 _SPARSE_FROM = 0.3
 # A covariate leaves a basis that has less than this share of its variance, and of its change over
 # its usual gap and over half a day, for each state that it takes there. A basis keeps a few.
-_PRUNE_FROM, _PRUNE_EVERY, _LEAST_SHARE, _FEWEST_IN_BASIS = 0.15, 10, 0.025, 3
+_PRUNE_FROM, _PRUNE_EVERY, _LEAST_SHARE, _FEWEST_IN_BASIS = 0.15, 10, 0.035, 3
 # Adapting puts a Gaussian prior around each starting value, with an sd of this many full steps.
 _ADAPTING_SD_IN_STEPS = 2.0
 _POWERS = (-0.7, 2.0)
@@ -96,9 +93,6 @@ def _rates(frame: Frame, pool: Pool) -> Parameters:
         "power": frame.transform.power != 1,
         "trend": [True, *[recipe.trend] * 3],
         "log_robustness": recipe.robust,
-        "level_slope": recipe.level_noise,
-        "log_v": recipe.learn_scales,
-        "log_mu": recipe.learn_scales,
         "source_log_noise": adjusted,
     }
     return {name: rate * np.asarray(free.get(name, True)) for name, rate in _RATES.items()}
@@ -116,20 +110,12 @@ def _step(state: Descent, gradient: Parameters, rates: Parameters, frame: Frame)
         size = np.sqrt(square[name] / (1 - _MEMORY**step)) + 1e-3
         reach[name] = schedule * rates[name] / size
         new[name] = old[name] - reach[name] * mean[name] / (1 - _MOMENTUM**step)
-    near_floor = (frame.transform.power != 1) & (
-        np.abs(frame.transform.centre - frame.transform.floor) < _NEAR_SDS * frame.transform.scale
-    )
-    highest = np.where(near_floor & ~frame.inherited, _HIGHEST_NEAR_FLOOR, _POWERS[1])
-    new["power"] = np.clip(new["power"], _POWERS[0], highest)
-    new["level_slope"] = np.clip(new["level_slope"], -3, 3)
+    new["power"] = np.clip(new["power"], _POWERS[0], _highest_power(frame))
     sparsity = state.sparsity
     if frame.adapting:
         for name, rate in _RATES.items():
-            hold = reach[name] / (_ADAPTING_SD_IN_STEPS * rate) ** 2
-            if name not in ("log_v", "log_mu"):
-                hold = hold * (
-                    frame.inherited[:, None] if name in ("A", "trend") else frame.inherited
-                )
+            held = frame.inherited[:, None] if name in ("A", "trend") else frame.inherited
+            hold = held * reach[name] / (_ADAPTING_SD_IN_STEPS * rate) ** 2
             new[name] = frame.first[name] + (new[name] - frame.first[name]) / (1 + hold)
     elif recipe.sparse and done >= _SPARSE_FROM:
         # The exact minimiser of the step's quadratic plus a² / 2ψ, which stays stable as ψ → 0.
@@ -142,6 +128,13 @@ def _step(state: Descent, gradient: Parameters, rates: Parameters, frame: Frame)
     return replace(state, step=step, parameters=new, mean=mean, square=square, sparsity=sparsity)
 
 
+def _highest_power(frame: Frame) -> Floats:
+    transform = frame.transform
+    near_floor = np.abs(transform.centre - transform.floor) < _NEAR_SDS * transform.scale
+    curbed = near_floor & (transform.power != 1) & ~frame.inherited
+    return np.where(curbed, _HIGHEST_NEAR_FLOOR, _POWERS[1])
+
+
 def _worth_keeping(parameters: Parameters, frame: Frame) -> NDArray[np.bool_]:
     """(Q, D): where a basis matters to a covariate. The filter carries no state for the rest."""
     kernel = frame.kernel(parameters)
@@ -152,6 +145,4 @@ def _worth_keeping(parameters: Parameters, frame: Frame) -> NDArray[np.bool_]:
     share = (parts / (parts.sum(axis=0) + kernel.noise_variance)).max(axis=1)
     states = np.diff(MarkovModel(kernel).heads)[:, None]
     rank = np.argsort(np.argsort(-share, axis=1), axis=1)
-    return (
-        (share > frame.recipe.least * states) | (rank < _FEWEST_IN_BASIS) | (share == share.max(0))
-    )
+    return (share > _LEAST_SHARE * states) | (rank < _FEWEST_IN_BASIS) | (share == share.max(0))

@@ -15,20 +15,21 @@ from medgp.training.pooled.data import Pool
 from medgp.training.pooled.loss import Batch, batch_loss
 from medgp.training.pooled.parameters import Frame, Parameters
 
-# Each line is one effect: the same proportional change in each of its covariates.
+# Each line is one effect: the same proportional change in each of its covariates. Insulin,
+# potassium and vasopressors gain nothing on held-out stays; heparin gains little, and sends PTT's
+# band to its limit.
 _EFFECTS = (
     ("red cells", ("Hgb", "Hct", "RBC")),
     ("red cells", ("RDW",)),
     ("plasma", ("INR", "PT")),
     ("platelets", ("Platelet",)),
-    ("heparin", ("PTT",)),
     ("dialysis", ("BUN",)),
     ("dialysis", ("Creatinine",)),
 )
 _FEWEST_STAYS, _MOST_STAYS = 5, 300
 # Of the Gaussian prior on each term, as a proportional change for one dose.
 _PRIOR_SD = 0.2
-_ITERATIONS = 12
+_ITERATIONS = 25
 
 
 def fit_effects(
@@ -40,9 +41,10 @@ def fit_effects(
         return Effects(init.effects.kinds, np.pad(init.effects.size, added))
     given = [{treatment.kind for treatment in stay.treatments} for stay in pool.stays]
     lines, chosen = [], set()
-    for kind, names in _EFFECTS if frame.recipe.treatments else ():
+    for kind, names in _EFFECTS:
         own = np.isin(catalogue.names, names)
-        stays = np.flatnonzero(pool.has[:, own].any(axis=1) & [kind in each for each in given])
+        had = np.array([kind in each for each in given])
+        stays = np.flatnonzero(had & pool.has[:, own].any(axis=1))
         if len(stays) >= _FEWEST_STAYS:
             lines.append((kind, own))
             chosen |= set(stays[:_MOST_STAYS])
@@ -64,7 +66,7 @@ def fit_effects(
 
     def loss(x: Floats) -> tuple[float, Floats]:
         total, _, mean_bar = batch_loss(batch, frame, p, design @ x)
-        return total + x @ x / 2, mean_bar @ design + x
+        return total + float(x @ x) / 2, mean_bar @ design + x
 
     start = np.zeros(design.shape[1])
     x = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS}).x

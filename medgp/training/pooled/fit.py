@@ -45,7 +45,7 @@ def train_pooled(
     progress: Callable[[int, int], None] | None = None,
     seed: int = 0,
 ) -> Prior:
-    """Fit a prior to the first cohort, with help from the others.
+    """Fit one prior to all the cohorts.
 
     Cohorts may have different covariates; the prior has each one that occurs. Every further cohort
     gets its own noise in training, and counts for no more than the first.
@@ -90,18 +90,14 @@ def train_pooled(
         belief = np.full(len(catalogue), FIRST_BELIEF)
         if init and init.safeguards:
             belief[frame.inherited] = init.safeguards.belief
-        guards = Safeguards(
-            recipe.wild_sds,
-            belief,
-            recipe.calming_hours,
-            _anchor(frame.kernel(p), recipe) * pool.labs,
-        )
+        anchor = _anchor(frame.kernel(p), recipe) * pool.labs
+        guards = Safeguards(recipe.wild_sds, belief, recipe.calming_hours, anchor, frame.reach)
         return Prior(
             catalogue,
             frame.transform_of(p),
             frame.kernel(p),
             Provenance("pooled"),
-            noise=Noise(p["level_slope"], np.exp(p["log_robustness"])),
+            noise=Noise(np.zeros(len(catalogue)), np.exp(p["log_robustness"])),
             persistence=recipe.persistence,
             safeguards=guards,
         )
@@ -110,12 +106,7 @@ def train_pooled(
         held = where.hold(pool.shards(recipe.shards))
         # Some stays sit out the first half, to show how much wider bands must be for strangers.
         outside = pool.held_out()
-        if (
-            recipe.hold_out
-            and not init
-            and outside.sum() >= _FEWEST_HELD_OUT
-            and np.isnan(state.widening).all()
-        ):
+        if not init and outside.sum() >= _FEWEST_HELD_OUT and np.isnan(state.widening).all():
             state = take_steps(state, steps // 2, pool.weight * ~outside)
             state = replace(state, widening=widening(prior_at(state), outside, pool, held, recipe))
         state = take_steps(state, steps, pool.weight)

@@ -77,8 +77,7 @@ def batch_loss(
     model, robustness = MarkovModel(kernel), np.exp(p["log_robustness"])
     warped, terms = transform.warp(d, value), trend_terms(time)
     mean = (p["trend"][d] * terms).sum(axis=1) + effect
-    level = np.append(transform.level(d, value), 0.0)[previous]
-    noise = model.noise[d] * np.exp(p["level_slope"][d] * level + p["source_log_noise"][source, d])
+    noise = model.noise[d] * np.exp(p["source_log_noise"][source, d])
     run = FilterRun(
         model,
         time,
@@ -102,7 +101,7 @@ def batch_loss(
     scored = recipe.forecast_weight * weight * (previous >= 0)
     loss += scored @ miss_loss
     warped_bar = scored * forecast_bar * np.exp(-transform.log_slope(d, forecast))
-    found = run.derivatives(error_bar, variance_bar, -warped_bar, scales=recipe.learn_scales)
+    found = run.derivatives(error_bar, variance_bar, -warped_bar, scales=False)
 
     def through_power(step: float) -> Floats:
         """The terms of the loss that a power changes, to first order."""
@@ -118,17 +117,15 @@ def batch_loss(
 
     def by_source(terms: Floats) -> Floats:
         shape = p["source_log_noise"].shape
-        return np.bincount(source * shape[1] + d, terms, shape[0] * shape[1]).reshape(shape)
+        total = np.bincount(source * shape[1] + d, terms, shape[0] * shape[1])
+        return total.astype(float).reshape(shape)
 
     power_bar = (through_power(_POWER_STEP) - through_power(-_POWER_STEP)) / (2 * _POWER_STEP)
     mean_bar, noise_bar = -found.value, found.noise * noise
     gradient = {
         "A": found.kernel.A,
         "log_lam": found.kernel.lam * kernel.lam,
-        "log_v": found.kernel.v * kernel.v,
-        "log_mu": found.kernel.mu * kernel.mu,
         "log_noise": by_covariate(noise_bar),
-        "level_slope": by_covariate(noise_bar * level),
         "log_robustness": found.robustness * robustness,
         "power": by_covariate(power_bar),
         "trend": np.column_stack([by_covariate(mean_bar * term) for term in terms.T]),

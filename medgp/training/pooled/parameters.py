@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from medgp.gp import Floats, Kernel
-from medgp.model import TREND_HOURS, Noise, Prior, Transform
+from medgp.model import TREND_HOURS, Prior, Transform
 from medgp.records import Catalogue, Covariate
 from medgp.training.pooled.data import Pool, Stay, previous_position
 from medgp.training.pooled.recipe import Basis, Recipe
@@ -24,6 +24,7 @@ Parameters = dict[str, Floats]
 _CHANGE_HOURS = 200.0
 _SAMPLE = 1000
 _CEILING_SDS = 2.0
+_LEAST_REACH_SDS = 6.0
 _KNEE = 0.4
 _SMALLEST = 1e-9
 
@@ -33,16 +34,18 @@ class Frame:
     """What stays fixed in training.
 
     Attributes:
+        bases: a kernel with the envelopes and time scales.
         typical_change, usual_gap: (D,) the last value's usual error, and the hours since it.
+        reach: (D,) as in `Safeguards`.
         inherited: (D,) which covariates come from a prior that is being adapted.
         first: the parameters at the start.
     """
 
-    envelope: tuple[str, ...]
-    periodic: Floats
+    bases: Kernel
     transform: Transform
     typical_change: Floats
     usual_gap: Floats
+    reach: Floats
     inherited: NDArray[np.bool_]
     first: Parameters
     recipe: Recipe
@@ -52,8 +55,8 @@ class Frame:
         return bool(self.inherited.any())
 
     def kernel(self, p: Parameters) -> Kernel:
-        mu, lam = self.periodic * np.exp(p["log_mu"]), np.exp(p["log_lam"]) * p["used"]
-        return Kernel(self.envelope, mu, np.exp(p["log_v"]), p["A"], lam, np.exp(p["log_noise"]))
+        lam, noise = np.exp(p["log_lam"]) * p["used"], np.exp(p["log_noise"])
+        return replace(self.bases, A=p["A"], lam=lam, noise_variance=noise)
 
     def transform_of(self, p: Parameters) -> Transform:
         return replace(self.transform, power=p["power"], trend=p["trend"])
@@ -68,43 +71,36 @@ def start(
     new = table[table.covariate >= old].assign(covariate=lambda rows: rows.covariate - old)
     transforms, kernels = ([init.transform], [init.kernel]) if init else ([], [])
     if old < D:
+        kernels = [_shareable(kernel) for kernel in kernels]
         bases = _bases_of(init.kernel) if init else recipe.bases
         transforms.append(_first_transform(new, list(catalogue)[old:], recipe.warp))
         kernels.append(_first_kernel(new, transforms[-1], bases, recipe.rank))
     arrays = ("centre", "scale", "power", "floor", "trend")
     joined = {name: np.concatenate([getattr(t, name) for t in transforms]) for name in arrays}
     transform, kernel = Transform(**joined, knee=_KNEE), _side_by_side(kernels)
-    noise = Noise(np.zeros(D), np.full(D, 0.02 if recipe.robust else 0.0))
+    robustness = np.full(D, 0.02 if recipe.robust else 0.0)
     if init and init.noise:
-        noise.level_slope[:old], noise.robustness[:old] = (
-            init.noise.level_slope,
-            init.noise.robustness,
-        )
+        robustness[:old] = init.noise.robustness
 
     change = (table.value - table.previous).abs().groupby([table.covariate, table.stay]).mean()
     typical = change.groupby(level=0).mean().reindex(range(D)).to_numpy()
     gap = table.gap.groupby(table.covariate).median().reindex(range(D)).fillna(12.0).to_numpy()
-    positive = {
-        "lam": kernel.lam,
-        "noise": kernel.noise_variance,
-        "mu": kernel.mu,
-        "robustness": noise.robustness,
-    }
+    positive = {"lam": kernel.lam, "noise": kernel.noise_variance, "robustness": robustness}
     first = {
         **{f"log_{name}": np.log(np.maximum(x, _SMALLEST)) for name, x in positive.items()},
-        "log_v": np.log(kernel.v),
         "A": kernel.A.copy(),
         "used": (np.einsum("qdd->qd", kernel.B) > 0).astype(float),
         "power": transform.power.copy(),
         "trend": transform.trend.copy(),
-        "level_slope": noise.level_slope,
         "source_log_noise": np.zeros(pool.source_has.shape),
     }
-    periodic, typical = (kernel.mu > 0).astype(float), np.fmax(typical, 0.05 * transform.scale)
-    inherited = np.arange(D) < old
-    return Frame(
-        kernel.envelope, periodic, transform, typical, gap, inherited, first, recipe
-    ), first
+    values = table.value.groupby(table.covariate)
+    span = (values.quantile(0.99) - values.quantile(0.01)).reindex(range(D)).to_numpy()
+    reach = np.fmax(span, _LEAST_REACH_SDS * transform.scale)
+    if init and init.safeguards:
+        reach[:old] = init.safeguards.reach
+    typical = np.fmax(typical, 0.05 * transform.scale)
+    return Frame(kernel, transform, typical, gap, reach, np.arange(D) < old, first, recipe), first
 
 
 def _table(stays: Sequence[Stay]) -> pd.DataFrame:
@@ -141,6 +137,12 @@ def _bases_of(kernel: Kernel) -> list[Basis]:
     variance = np.einsum("qdd->q", kernel.B)
     shares = np.maximum(variance / variance.sum(), 0.01)
     return list(map(Basis, kernel.envelope, kernel.length_scale_hours, shares, kernel.period_hours))
+
+
+def _shareable(kernel: Kernel) -> Kernel:
+    """The same kernel with most of λ moved into columns of A, which new covariates can join."""
+    own = np.sqrt(0.9 * kernel.lam)[:, :, None] * np.eye(kernel.n_covariates)
+    return replace(kernel, A=np.concatenate([kernel.A, own], axis=2), lam=0.1 * kernel.lam)
 
 
 def _side_by_side(kernels: Sequence[Kernel]) -> Kernel:

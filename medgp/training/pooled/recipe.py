@@ -9,7 +9,7 @@ from medgp.model import Persistence
 
 
 class Basis(NamedTuple):
-    """Where a basis starts: its scales, and its share of each covariate's variance."""
+    """A basis's scales, which stay fixed, and its first share of each covariate's variance."""
 
     envelope: str
     length_scale_hours: float
@@ -34,7 +34,7 @@ class Recipe:
     bases: tuple[Basis, ...] = BASES
     rank: int = 20
     steps: int = 400
-    batch: int = 24
+    batch: int = 32
     seed: int = 0
     # Of the Student-t loss on each value given all before it.
     degrees_of_freedom: float = 4.0
@@ -48,22 +48,18 @@ class Recipe:
     thinned: float = 0.15
     # The share that it sees without some of their labs, so that no identity is taken for granted.
     partial: float = 0.3
-    least: float = 0.035
+    # These three become the prior's `Safeguards`.
     wild_sds: float = 4.5
     calming_hours: float = 96.0
     anchor: float = 0.7
-    treatments: bool = True
-    hold_out: bool = True
     warp: bool = True
     trend: bool = True
     robust: bool = True
-    learn_scales: bool = False
-    level_noise: bool = True
 
     @property
     def shards(self) -> int:
         """How many tasks a step makes. It is independent of the workers, and so is the result."""
-        return max(2, self.batch // 12)
+        return max(2, self.batch // 16)
 
 
 RECIPES = {
