@@ -1,4 +1,5 @@
-from medgp.bedside import Display, Flowsheet, assess
+from medgp.bedside import Display, Flowsheet
+from medgp.bedside.triage import assess
 from medgp.dashboard import ward_rows
 from medgp.records import read
 
