@@ -147,7 +147,7 @@ def _keys(frame: pd.DataFrame, step: float) -> tuple[Indices, Floats]:
         hours = _hours(pd.Series(time).reset_index(drop=True), codes)
     for row in np.flatnonzero((codes < 0) | ~(hours.abs() <= LARGEST_INPUT))[:1]:
         raise MedGPError(f"Row {row} of X lacks its stay or its time.")
-    return codes, hours.to_numpy(np.float64)
+    return codes, np.asarray(hours, dtype=np.float64)
 
 
 def _hours(time: pd.Series, stay: Indices) -> pd.Series:
