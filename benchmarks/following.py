@@ -19,7 +19,7 @@ from scipy.linalg.blas import dgemm
 import medgp
 from medgp.gp import one_blas_thread
 
-STAYS, ROUNDS = 40, 5
+STAYS, ROUNDS = 40, 9
 TARGETS = {"replay": 10, "track": 3, "hindsight": 3, "forecast": 0.5}
 
 

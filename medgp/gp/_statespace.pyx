@@ -135,6 +135,8 @@ def backward(Layout layout, plan, trace, probes, bar):
                 smooth(&G[0, 0], &r[0], &probe[p, 0], &scratch[0, 0],
                        probe_bounds[blocks[g + 1]] - p, n, width, &probe_mean[p],
                        &probe_variance[p])
+            if g == 0 and probe.shape[0]:
+                break  # The smoother needs no derivative before its first probes.
             if size:
                 dgemm("N", "N", &width, &size, &n, &one, &G[0, 0], &width, &carried[start, 0], &n,
                       &zero, &gain_bar[0, 0], &width)

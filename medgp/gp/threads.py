@@ -21,7 +21,7 @@ def one_blas_thread() -> Iterator[None]:
     """The limit is process-wide, so the first thread in sets it and the last one out lifts it."""
     global _holders
     with _lock:
-        if not _holders:
+        if not _holders and thread_count() > 1:  # Setting a limit costs more than a short stay.
             _limit.enter_context(_controller.limit(limits=1))
         _holders += 1
     try:

@@ -139,7 +139,9 @@ class Monitor:
             band = self._clinical.band(time, covariate, spread, previous)
             columns |= dict(zip((task, f"{task}_low", f"{task}_high"), band, strict=True))
             levels[f"{task}_level"] = spread.cdf(standardised)
-        return pd.DataFrame({**columns, "previous": previous, **levels, "wild": wild > 0})
+        return pd.DataFrame(
+            {**columns, "previous": previous, **levels, "wild": wild > 0}, copy=False
+        )
 
     def forecast(
         self,
@@ -373,9 +375,8 @@ class Monitor:
         spread = self._snapshots.bands.spread(FORECAST, covariate, estimate)
         median, low, high = self._clinical.band(time, covariate, spread, previous)
         names = self._clinical.labels.take(covariate)
-        return pd.DataFrame(
-            {"time": time, "covariate": names, "estimate": median, "low": low, "high": high}
-        )
+        columns = {"time": time, "covariate": names, "estimate": median, "low": low, "high": high}
+        return pd.DataFrame(columns, copy=False)
 
 
 def _horizon(hours: float) -> float:

@@ -28,8 +28,8 @@ _LARGEST_SAMPLING = 400
 _FEWEST_HELD_OUT = 25
 # The anchor grows from nothing to the recipe's between these correlations over three days.
 _LASTING = (0.3, 0.65)
-# These move in steps, which a Gaussian process follows no better than the last value does. They
-# are trained only when the covariates were chosen, and not just the default catalogue's.
+# GCS is forecast no better than by its last value, and FiO2 is a setting that a clinician chooses.
+# They are trained only when the covariates were chosen, and are not just the default catalogue's.
 _STEPWISE = {"GCS", "FiO2"}
 
 
