@@ -1,9 +1,9 @@
 """The Ward on held-out eICU and Emory stays, and the cost of `medgp ward` against `medgp replay`.
 
-    python benchmarks/ward.py DATA --eicu-prior A.json --emory-prior B.json
+    python benchmarks/ward.py DATA      # DATA is $MEDGP_SHARED/data; about five minutes
 
-DATA is $MEDGP_SHARED/data. Give priors that were trained without eICU and without Emory; the stays
-are those on which no weight was fitted. Choose settings with --training, which scores the others.
+The prior is trained here, without eICU or Emory, and the stays are those on which no weight was
+fitted. Choose settings with --training, which scores the other stays.
 """
 
 import argparse
@@ -18,12 +18,13 @@ import ward_stays
 import medgp
 from medgp.evaluation.ward import evaluate_ward, same_hour_auroc
 
+PRIOR_SOURCES = ("mimic-iv-demo", "mimic-iii-demo", "challenge-2019")
 # Few stays become septic in any 12 hours, so Emory's are compared at each of several hours.
 EICU_HOURS, EMORY_HOURS = (24,), (12, 24, 36, 48)
 
 
-def score(cohort: medgp.Cohort, prior: str, hours: tuple[int, ...]) -> None:
-    results = evaluate_ward(medgp.load_prior(prior), cohort, hours)
+def score(cohort: medgp.Cohort, prior: medgp.Prior, hours: tuple[int, ...]) -> None:
+    results = evaluate_ward(prior, cohort, hours)
     for table in (results.levels(), results.ranking(), results.calibration()):
         print(table.dropna(axis="columns", how="all").round(3).to_string(), end="\n\n", flush=True)
     stays = results.stays
@@ -45,15 +46,14 @@ def cpu_seconds(*arguments: object) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--eicu-prior", required=True)
-    parser.add_argument("--emory-prior", required=True)
     parser.add_argument("--training", action="store_true")
     options = parser.parse_args()
 
+    prior = medgp.train([medgp.read(options.data / name) for name in PRIOR_SOURCES], jobs=1)
     print(f"eICU, at hour {EICU_HOURS[0]}")
-    score(ward_stays.eicu(options.data, options.training), options.eicu_prior, EICU_HOURS)
+    score(ward_stays.eicu(options.data, options.training), prior, EICU_HOURS)
     print(f"Emory, at hours {EMORY_HOURS}")
-    score(ward_stays.emory(options.data, options.training), options.emory_prior, EMORY_HOURS)
+    score(ward_stays.emory(options.data, options.training), prior, EMORY_HOURS)
     source = options.data / ward_stays.EICU
     ward, replay = (cpu_seconds(command, source) for command in ("ward", "replay"))
     print(f"CPU time on eICU: ward {ward:.1f} s, replay {replay:.1f} s, ratio {ward / replay:.2f}")
