@@ -18,7 +18,7 @@ from medgp.monitor import Monitor
 
 # A chance is mentioned from NOTED_CHANCE. That much calls for Watch in a sick patient, and for a
 # lab that is heading for its limit. Vital signs pass a limit briefly so often that they need more.
-WATCH_CHANCE, NOTED_CHANCE = 0.8, 0.25
+WATCH_CHANCE, NOTED_CHANCE = 0.9, 0.25
 GRADES = 100
 
 

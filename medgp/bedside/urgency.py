@@ -16,7 +16,7 @@ from medgp.bedside.scores import Latest
 
 SUSTAINED_HOURS = 6.0
 MARKED = 0.4  # A finding is named from this extent.
-SICK_POINTS = 10.0  # About one intensive-care patient in five has so many.
+SICK_POINTS = 11.0  # About one intensive-care patient in seven has so many.
 NEWS2, FULL_NEWS2 = "NEWS2", 10
 
 
