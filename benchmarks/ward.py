@@ -16,7 +16,7 @@ from pathlib import Path
 import ward_stays
 
 import medgp
-from medgp.evaluation.ward import evaluate_ward, same_hour_auroc
+from medgp.evaluation.ward import evaluate_ward
 
 PRIOR_SOURCES = ("mimic-iv-demo", "mimic-iii-demo", "challenge-2019")
 # Few stays become septic in any 12 hours, so Emory's are compared at each of several hours.
@@ -27,12 +27,6 @@ def score(cohort: medgp.Cohort, prior: medgp.Prior, hours: tuple[int, ...]) -> N
     results = evaluate_ward(prior, cohort, hours)
     for table in (results.levels(), results.ranking(), results.calibration()):
         print(table.dropna(axis="columns", how="all").round(3).to_string(), end="\n\n", flush=True)
-    stays = results.stays
-    stays["strict"] = stays["score"] + 1000 * stays["level"].eq("critical")
-    for outcome in ("death", "sepsis"):
-        if stays[outcome].any():
-            strict = same_hour_auroc(stays.dropna(subset=outcome), "strict", outcome)
-            print(f"AUROC for {outcome} with every Critical above every Watch: {strict:.3f}\n")
 
 
 def cpu_seconds(*arguments: object) -> float:

@@ -12,11 +12,11 @@ from medgp.bedside.flowsheet import Flowsheet
 from medgp.bedside.scores import Kidney, Latest, News2
 from medgp.bedside.wording import duration
 
-FLAGGED_POINTS = 100  # More than a quiet stay can reach.
+LEVEL_POINTS = 100  # More than a stay with no critical value can reach.
 LEVELS_LEGEND = (
     "Critical: a latest value is beyond a critical limit, however old. Watch: NEWS2 ≥ 7, a "
     "sustained MAP under 65 or a worsening kidney injury, or a real chance of one of these or of a "
-    "critical value within the horizon. Both come before Quiet, with the sickest patient first."
+    "critical value within the horizon. Within a level, the sickest patient comes first."
 )
 _ENDED = "Ended"
 MOST_FINDINGS, MOST_ABNORMAL = 4, 8
@@ -60,8 +60,8 @@ class Assessment:
 
     @property
     def score(self) -> float:
-        """Greater for a stay that should be seen sooner. A flagged one is above any quiet one."""
-        return FLAGGED_POINTS * bool(self.level) + sum(self.points.values())
+        """Greater for a stay that should be seen sooner. The level counts before the points."""
+        return LEVEL_POINTS * self.level + sum(self.points.values())
 
     @property
     def reasons(self) -> list[str]:

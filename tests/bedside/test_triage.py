@@ -72,20 +72,20 @@ def test_the_worsening_stays_come_before_the_recovered(board, ward):
     assert max(map(order.index, worsening)) < min(map(order.index, recovered))
 
 
-def test_an_arrest_comes_first_and_any_critical_value_before_any_quiet_stay(board, case, ward):
+def test_an_arrest_comes_first_and_the_levels_are_in_order(board, case, ward):
     names = ("critical-never-repeated", "lactate-and-spo2", "asystole")
     board.admit({**ward, **{name: replace(case(name), patient_id=name) for name in names}})
     ranked = finished(board)
     assert ranked[0].patient_id == "asystole"
-    flagged = [stay.level > Level.QUIET for stay in ranked]
-    assert flagged == sorted(flagged, reverse=True)
+    levels = [stay.level for stay in ranked]
+    assert levels == sorted(levels, reverse=True)
 
 
 @pytest.mark.parametrize("lone", [{"Potassium": [7.2]}, {"Glucose": [30]}, {"HR": [25]}])
-def test_one_dangerous_value_outranks_a_very_sick_patient_with_none(board, stay, lone):
+def test_one_dangerous_value_outranks_a_very_sick_patient_with_a_mild_one(board, stay, lone):
     vitals = {"HR": [128], "RR": [30], "SBP": [82], "SpO2": [87], "Temp": [39.2], "GCS": [5]}
-    sick = board.judge(stay(**vitals, FiO2=[80], BUN=[80], Lactate=[3.9], Albumin=[2], WBC=[28]))
-    assert sick.level == Level.WATCH
+    sick = board.judge(stay(**vitals, FiO2=[80], BUN=[80], Lactate=[4.1], Albumin=[2], WBC=[28]))
+    assert sick.level == Level.CRITICAL
     assert board.judge(stay(**lone)).score > sick.score
 
 
