@@ -85,6 +85,10 @@ output_option = click.option(
     type=click.Path(path_type=Path),
     help="Write to this file instead of standard output.",
 )
+horizon_option = click.option(
+    "--horizon", metavar="HOURS", type=click.FloatRange(min=0, min_open=True), default=12,
+    show_default=True, help="How far ahead to look.",
+)  # fmt: skip
 
 
 def source_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from medgp.cli.options import output_option, read_source, source_options
+from medgp.cli.options import horizon_option, output_option, read_source, source_options
 from medgp.errors import MedGPError
 
 
@@ -17,14 +17,7 @@ from medgp.errors import MedGPError
 @click.option("--patient", metavar="ID", help="The stay to report on; needed if SRC has several.")
 @click.option("--prior", default="default", show_default=True, help="A shipped name or a file.")
 @click.option("--at", metavar="HOURS", type=float, help="Use only what was drawn by this hour.")
-@click.option(
-    "--horizon",
-    metavar="HOURS",
-    type=click.FloatRange(min=0, min_open=True),
-    default=12,
-    show_default=True,
-    help="How far ahead to forecast.",
-)
+@horizon_option
 @click.option("--si", is_flag=True, help="Show values in SI units.")
 @click.option("--hours", is_flag=True, help="Show hours since admission, even if SRC has dates.")
 @output_option

@@ -8,7 +8,7 @@ import click
 
 from medgp.atomic import check_writable
 from medgp.cli.following import prior_option
-from medgp.cli.options import output_option, read_source, source_options
+from medgp.cli.options import horizon_option, output_option, read_source, source_options
 from medgp.cli.progress import progress_bar
 from medgp.errors import MedGPError
 
@@ -22,14 +22,7 @@ from medgp.errors import MedGPError
     type=float,
     help="Judge every stay at this hour since admission.  [default: its latest result]",
 )
-@click.option(
-    "--horizon",
-    metavar="HOURS",
-    type=click.FloatRange(min=0, min_open=True),
-    default=12,
-    show_default=True,
-    help="How far ahead the chances look.",
-)
+@horizon_option
 @click.option("--si", is_flag=True, help="Give the reasons in SI units.")
 @output_option
 @source_options

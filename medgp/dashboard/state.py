@@ -200,10 +200,6 @@ def remember(name: str, key: Hashable, compute: Callable[[], T], keep: int = 1) 
     return kept[key]
 
 
-def remembers(name: str, key: Hashable) -> bool:
-    return key in st.session_state.get(f"kept_{name}", ())
-
-
 def monitor() -> Monitor:
     """The chosen patient under the chosen prior. On a live ward it is given only what is new."""
     from medgp.bedside import catch_up
