@@ -24,7 +24,7 @@ _CHECKS = np.append(np.arange(1.0, 24), 24 * 1.15 ** np.arange(180))
 _PATHS = 2048
 # Below this, draws cannot resolve a chance, and the likeliest single measurement stands for it.
 _RESOLVED = 1e-3
-_SHARPNESS = 1.12
+_SHARPNESS = 1.2
 
 
 def chances_outside(
