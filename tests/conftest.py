@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -58,3 +59,9 @@ def _test_cache(_session_cache, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MEDGP_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _own_main(monkeypatch):
+    """Streamlit's AppTest leaves its script as `__main__`, which a spawned process would rerun."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])

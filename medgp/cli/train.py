@@ -91,8 +91,7 @@ def train(
     settings |= {"scheduler": scheduler, "jobs": jobs}
     with progress_bar("Training") as progress:
         labels: dict[str, Any] = {"name": name or output.stem, "description": description}
-        prior = medgp.train(cohorts, method, progress=progress, **labels, **settings)
-    medgp.save_prior(prior, output)
+        prior = medgp.train(cohorts, method, progress=progress, output=output, **labels, **settings)
     measured = {r.covariates[d] for c in cohorts for r in c.values() for d in set(r.covariate)}
     listed = dict.fromkeys(name for cohort in cohorts for name in cohort.catalogue.names)
     for had, reason in ((False, "no stay has them"), (True, "--covariates does not name them")):

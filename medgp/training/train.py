@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from medgp.errors import MedGPError
-from medgp.model import Prior
+from medgp.model import Prior, save_prior
 from medgp.records import Cohort
 from medgp.training.workers import open_workers
 
@@ -27,6 +28,7 @@ def train(
     scheduler: str | None = None,
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    output: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Prior:
     """Train a population prior.
@@ -37,6 +39,7 @@ def train(
         method: "pooled" fits all stays jointly; "paper" fits each and clusters the kernels.
         scheduler: the address of a Dask cluster; otherwise `jobs` local cores (default: all).
         progress: called with the work done and the total.
+        output: a file to save the prior in. If that fails, the run can still be resumed.
         settings: `seed` and `cache`, and those of the method, listed in `SETTINGS`. `init` is a
             pooled prior to adapt to these stays, and to extend with their other covariates.
 
@@ -53,13 +56,19 @@ def train(
             f"{unknown[0]} is not a setting of the {method} method, "
             f"which has {', '.join(SETTINGS[method] + _SHARED)}"
         )
+
+    def finish(prior: Prior) -> Prior:
+        provenance = replace(prior.provenance, name=name, description=description)
+        prior = replace(prior, provenance=provenance)
+        if output is not None:
+            save_prior(prior, output)
+        return prior
+
     with open_workers(scheduler, jobs) as workers:
         if method == "paper":
             from medgp.training.paper import train_paper  # imports scikit-learn, which is slow
 
-            prior = train_paper(cohorts, workers=workers, progress=progress, **settings)
-        else:
-            from medgp.training.pooled import train_pooled
+            return finish(train_paper(cohorts, workers=workers, progress=progress, **settings))
+        from medgp.training.pooled import train_pooled
 
-            prior = train_pooled(cohorts, workers=workers, progress=progress, **settings)
-    return replace(prior, provenance=replace(prior.provenance, name=name, description=description))
+        return train_pooled(cohorts, workers=workers, progress=progress, finish=finish, **settings)

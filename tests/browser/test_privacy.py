@@ -63,6 +63,7 @@ def test_uploads_are_plain_text_private_and_not_kept(ward_server, visit, go, cli
     assert_plain(page, "_mine_.json", "<i>source</i>", NAME, DESCRIPTION)
     card = page.locator(".st-key-prior_card").inner_text()
     assert DESCRIPTION in card.replace("\u2060", "")
+    click(page, "tab", "Basis kernels")
     page.locator(".st-key-basis_matrix_0 .nsewdrag").hover(position={"x": 9, "y": 9}, force=True)
     expect(page.locator(".hovertext")).to_contain_text(f"{NAME} and {NAME}")
 

@@ -117,7 +117,7 @@ def test_a_kill_in_the_middle_of_a_write_leaves_no_part_in_use(method, output, u
 
 @pytest.mark.parametrize("when", ["during the run", "at the end"])
 def test_a_full_disk_is_one_line_and_loses_no_work(method, when, output, uninterrupted):
-    writes, save_prior = [], prior_file.save_prior
+    writes, write_prior = [], prior_file.atomic_write
 
     def fsync(descriptor):
         writes.append(descriptor)
@@ -126,11 +126,11 @@ def test_a_full_disk_is_one_line_and_loses_no_work(method, when, output, uninter
 
     def save(*arguments):
         writes.append("prior")
-        save_prior(*arguments)
+        write_prior(*arguments)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(checkpoint, "_EVERY_SECONDS", 0)
-        patch.setattr(prior_file, "save_prior", save)
+        patch.setattr(prior_file, "atomic_write", save)
         patch.setattr(os, "fsync", fsync)
         result = finish(method, output.parent)
     assert result.exit_code == 1

@@ -23,7 +23,7 @@ def test_the_default_table_goes_to_standard_output():
     table = pd.read_csv(io.StringIO(result.stdout))
     assert list(table.columns[:5]) == ["method", "task", "covariate", "mae", "coverage"]
     assert table.groupby(["method", "task"]).size().to_dict() == {
-        (method, task): 24 for method in ("medgp", "naive") for task in ("forecast", "imputed")
+        (method, task): 38 for method in ("medgp", "naive") for task in ("forecast", "imputed")
     }
     assert "simulated" in result.stderr
     assert "SIM-" not in result.stderr

@@ -83,7 +83,7 @@ def test_mimics_admission_details(mimic):
     )
     record = cohort["20"]
     assert record.admission == Admission(
-        datetime(2150, 1, 2), 63, "female", "SEPSIS", "Medicine", 48
+        datetime(2150, 1, 2), 63, "female", "SEPSIS", "Admitted to Medicine", 48
     )
     assert (record.diagnoses, record.diagnosis_words) == (("S22080A",), ("SEPSIS", "Fracture, T12"))
     assert (cohort["21"].admission.ended, cohort["21"].admission.died) == (11, True)

@@ -44,6 +44,7 @@ def train_pooled(
     workers: Workers | None = None,
     progress: Callable[[int, int], None] | None = None,
     seed: int = 0,
+    finish: Callable[[Prior], Prior] = lambda prior: prior,
 ) -> Prior:
     """Fit one prior to all the cohorts.
 
@@ -56,6 +57,7 @@ def train_pooled(
         loss: the forecasts' error to minimise: "absolute" aims at the median, "squared" the mean.
         cache: where the run is kept, for resuming. None is the user's cache; False keeps nothing.
         progress: called with the steps done and the total.
+        finish: the last thing done with the prior, such as saving it, before the run is forgotten.
     """
     cohorts = [cohorts] if isinstance(cohorts, Cohort) else list(cohorts)
     if loss not in RECIPES:
@@ -113,9 +115,11 @@ def train_pooled(
         effects = fit_effects(pool, catalogue, frame, state.parameters, init)
         prior = replace(prior_at(state), effects=effects)
         prior = calibrate(prior, init, np.nan_to_num(state.widening, nan=1.0), pool, held, recipe)
+    provenance = _provenance(cohorts, recipe, init, prior, state.widening)
+    prior = finish(replace(prior, provenance=provenance))
     if checkpoint:
         checkpoint.delete()
-    return replace(prior, provenance=_provenance(cohorts, recipe, init, prior, state.widening))
+    return prior
 
 
 def _anchor(kernel: Kernel, recipe: Recipe) -> Floats:
