@@ -62,9 +62,10 @@ def check_files(package: Path) -> None:
 
 
 def check_replay(medgp: Path, package: Path, home: Path) -> None:
+    header, *lines = (package / "data" / "ward.csv").read_text().splitlines()
+    modelled = [line for line in lines if {"HR", "RR", "SBP"} & set(line.split(","))]
+    (home / "stay.csv").write_text("\n".join([header, *modelled[:120]]))
     for prior in ("default", "paper"):  # One for each compiled solver.
-        lines = (package / "data" / "ward.csv").read_text().splitlines()[:121]
-        (home / "stay.csv").write_text("\n".join(lines))
         output = run(medgp, "replay", "stay.csv", "--prior", prior, cwd=home)
         rows = list(csv.DictReader(io.StringIO(output)))
         assert len(rows) == 120
