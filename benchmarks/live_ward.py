@@ -36,7 +36,7 @@ from medgp.records.readers.store import snapshot
 
 SENDERS = 10
 SHOWN_SECONDS, LEVEL, SAME_COST = 5.0, 1.10, 1.25
-HISTORY_BEDS, HISTORY_MESSAGES, ROUNDS = 20, 150, 15
+HISTORY_BEDS, HISTORY_MESSAGES, ROUNDS = 20, 150, 40
 VITALS = [
     ("8867-4", "HR", 78, 4, "/min"),
     ("9279-1", "RR", 16, 1, "/min"),
@@ -132,9 +132,9 @@ def watch(
     return kept_up and slowest <= SHOWN_SECONDS and all(last <= LEVEL * second) and not faults
 
 
-def update_costs(path: Path, history: int) -> Iterator[np.ndarray]:
+def update_costs(path: Path, prior: medgp.Prior, history: int) -> Iterator[np.ndarray]:
     """Each round's CPU milliseconds a message: to show its values, and to renew the forecasts."""
-    prior, start = medgp.load_prior("default"), round(time.time()) - (history + ROUNDS) * 60
+    start = round(time.time()) - (history + ROUNDS) * 60
     live, board = (
         LiveStays("store", partial(medgp.read, growing=True)),
         TriageBoard(prior, prior.catalogue, 12),
@@ -165,9 +165,9 @@ def main() -> None:
     given = parser.parse_args()
     random.seed(0)
     with tempfile.TemporaryDirectory() as folder:
-        sizes = (HISTORY_MESSAGES, 10 * HISTORY_MESSAGES)
+        prior, sizes = medgp.load_prior(), (HISTORY_MESSAGES, 10 * HISTORY_MESSAGES)
         # The two take turns, so that the machine's other work weighs on both alike.
-        turns = zip(*(update_costs(Path(folder, f"{n}.db"), n) for n in sizes), strict=True)
+        turns = zip(*(update_costs(Path(folder, f"{n}.db"), prior, n) for n in sizes), strict=True)
         short, long = costs = np.median(list(turns)[1:], axis=0)
         for size, (shown, forecast) in zip(sizes, costs, strict=True):
             values = size * len(VITALS)

@@ -57,15 +57,16 @@ class Flowsheet:
     ) -> None:
         self.record = record
         catalogue, rows = _gather(record, catalogue)
+        self.time, self.covariate, value, self.censored, own, self.extreme = rows
         ranges = _ranges(catalogue, display)
         self.catalogue = ranges.shown
         self.scales = dict(zip(catalogue.names, ranges.scale.tolist(), strict=True))
-        self.time, self.extreme = rows[0], rows[6] > 0
-        self.covariate, self.censored = rows[1].astype(np.intp), rows[3].astype(np.int8)
         # Flags come from the stored values, so that they cannot depend on the units shown.
-        self.flag = _flags(rows[2], self.censored, rows[4:6].T, ranges, self.covariate)
-        scale = ranges.scale[self.covariate]
-        self.value, self.reference = rows[2] * scale, (rows[4:6] * scale).T
+        self.flag = _flags(value, self.censored, own, ranges, self.covariate)
+        self.value, self.reference = value, own
+        if (ranges.scale != 1).any():
+            scale = ranges.scale.take(self.covariate)
+            self.value, self.reference = value * scale, own * scale[:, None]
         self.error = np.zeros(len(self.time), bool)
         for time, name in errors:
             if name in catalogue:
@@ -107,12 +108,12 @@ class Flowsheet:
         return pd.DataFrame({"time": self.time, "covariate": pd.array(names, dtype="str"), **rest})
 
 
-def _gather(record: Record, catalogue: Catalogue) -> tuple[Catalogue, Floats]:
-    """A catalogue that holds every result, and (7, T) rows that are sorted by time.
+def _gather(record: Record, catalogue: Catalogue) -> tuple[Catalogue, list[np.ndarray]]:
+    """A catalogue that holds every result, and their columns, sorted by time.
 
-    The rows are time, covariate, value, censored, the ends of the own range, and extreme.
+    The columns are time, covariate, value, censored, the own range, and extreme.
     """
-    held = [record.covariates[index] for index in np.unique(record.covariate)]
+    held = [record.covariates[index] for index in np.bincount(record.covariate).nonzero()[0]]
     held += [each.name for each in record.extremes]
     added = {name: _described(name) for name in held if name not in catalogue}
     others = list(_named_apart(record.others, {*catalogue.names, *added}))
@@ -120,16 +121,18 @@ def _gather(record: Record, catalogue: Catalogue) -> tuple[Catalogue, Floats]:
     if added:
         catalogue = Catalogue([*catalogue, *added.values()])
     index = np.array([catalogue.index(n) if n in catalogue else -1 for n in record.covariates], int)
-    own = [record.time, index[record.covariate], record.value, record.censored]
-    rows = np.array([*own, *record.reference.T, np.zeros(len(record))])
+    rows = [record.time, index.take(record.covariate), record.value, record.censored]
+    rows += [record.reference, np.zeros(len(record), bool)]
     charted = [
-        (each.time, catalogue.index(each.name), each.value, *each[4:], extreme)
+        (each.time, catalogue.index(each.name), each.value, each.censored, each[5:], extreme)
         for results, extreme in ((record.extremes, True), (others, False))
         for each in results
     ]
     if charted:
-        rows = np.hstack([rows, np.array(charted, float).T])
-        rows = rows[:, np.lexsort(rows[1::-1])]  # Stable: of two at once, the extreme is last.
+        more = zip(rows, zip(*charted, strict=True), strict=True)
+        rows = [np.concatenate([column, np.array(new, column.dtype)]) for column, new in more]
+        order = np.lexsort(rows[1::-1])  # Stable: of two at once, the extreme is last.
+        rows = [column[order] for column in rows]
     return catalogue, rows
 
 
@@ -182,9 +185,16 @@ def _ranges(catalogue: Catalogue, display: Display) -> _Ranges:
 def _flags(
     value: Floats, censored: np.ndarray, own: Floats, ranges: _Ranges, covariate: np.ndarray
 ) -> np.ndarray:
-    low, high = np.where(np.isnan(own), ranges.reference[covariate], own).T
-    wide, critical = ranges.unremarkable[covariate].T, ranges.critical[covariate].T
-    # A result such as ">150" lies just beyond the number that stands for it.
-    value = np.nextafter(value, value + censored)
-    abnormal = (value > np.fmax(high, wide[1])).astype(int) - (value < np.fmin(low, wide[0]))
-    return np.where(value < critical[0], -2, np.where(value > critical[1], 2, abnormal))
+    if len(bounds := np.flatnonzero(censored)):
+        # A result such as ">150" lies just beyond the number that stands for it.
+        value = value.copy()
+        value[bounds] = np.nextafter(value[bounds], value[bounds] + censored[bounds])
+    low, high = (ranges.reference[:, end].take(covariate) for end in range(2))
+    if not np.isnan(own).all():
+        low, high = np.where(np.isnan(own.T), (low, high), own.T)
+    wide, critical = ranges.unremarkable.T, ranges.critical.T
+    flags = (value > np.fmax(high, wide[1].take(covariate))).astype(int)
+    flags -= value < np.fmin(low, wide[0].take(covariate))
+    flags[value > critical[1].take(covariate)] = 2
+    flags[value < critical[0].take(covariate)] = -2
+    return flags

@@ -140,7 +140,7 @@ class Monitor:
             columns |= dict(zip((task, f"{task}_low", f"{task}_high"), band, strict=True))
             levels[f"{task}_level"] = spread.cdf(standardised)
         return pd.DataFrame(
-            {**columns, "previous": previous, **levels, "wild": wild > 0}, copy=False
+            {**columns, "previous": previous.copy(), **levels, "wild": wild > 0}, copy=False
         )
 
     def forecast(

@@ -32,20 +32,25 @@ def unreliable(
 ) -> dict[str, str]:
     """Reasons by covariate, from the values so far, their forecasts and the extreme vitals."""
     names, (time, covariate, value, _) = prior.catalogue.names, values
-    warped = prior.transform.warp(covariate, value)
-    miss = warped - prior.transform.mean(time, covariate) - forecast.median
+    own = {d: np.flatnonzero(covariate == d) for d in np.bincount(covariate).nonzero()[0]}
+    # (D, 2): each covariate's last two values, or its only one twice.
+    pairs = np.array([rows[-2:][[0, -1]] for rows in own.values()], np.intp).reshape(-1, 2)
+    warped = prior.transform.warp(covariate[pairs], value[pairs])
+    forecast = Spread._make(column[pairs] for column in forecast)
+    miss = warped - prior.transform.mean(time[pairs], covariate[pairs]) - forecast.median
     outside = np.sign(miss) * (np.abs(miss) > forecast.end * forecast.width(miss))
     vital = {entry.name for entry in prior.catalogue if entry.group == _VITALS}
     reasons, latest, failing, critical, limits = {}, {}, {}, [], _critical_limits(prior)
-    for d in np.unique(covariate):
-        rows, name = np.flatnonzero(covariate == d), names[d]
-        last, latest[name] = warped[rows[-1]], time[rows[-1]]
+    for (d, rows), last, left in zip(own.items(), warped[:, 1], outside.sum(axis=1), strict=True):
+        name = names[d]
+        latest[name] = time[rows[-1]]
         if abs(last) > _BEYOND_SDS:
             reasons[name] = f"{name} is beyond what the model can follow"
-        elif abs(last) > 1 and outside[rows[-2:]].sum() == 2 * np.sign(last):
+        elif abs(last) > 1 and len(rows) > 1 and left == 2 * np.sign(last):
             way = "rising" if last > 0 else "falling"
             reasons[name] = f"{name} keeps {way} faster than the model expects"
-        if name in vital and _suddenly_far(time[rows], warped[rows]):
+        far = name in vital and abs(last) > _FAR_SDS
+        if far and _sudden(time[rows], prior.transform.warp(covariate[rows], value[rows])):
             failing[name] = last
         if name in vital and not limits[d][0] <= value[rows[-1]] <= limits[d][1]:
             critical.append(name)
@@ -76,10 +81,8 @@ def _critical_limits(prior: Prior) -> list[tuple[float, float]]:
     ]
 
 
-def _suddenly_far(time: Floats, warped: Floats) -> bool:
-    """Whether the last value is far from the population, and from the patient's last day."""
-    if abs(warped[-1]) <= _FAR_SDS:
-        return False
+def _sudden(time: Floats, warped: Floats) -> bool:
+    """Whether the last value is far from the patient's last day, or beyond any patient's."""
     earlier = warped[min(time.searchsorted(time[-1] - _BASELINE_HOURS), len(time) - 2) : -1]
     baseline = np.median(earlier) if len(earlier) else 0.0
     return bool(abs(warped[-1]) > _BEYOND_SDS or abs(warped[-1] - baseline) > _SUDDEN_SDS)

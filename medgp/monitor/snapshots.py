@@ -121,11 +121,11 @@ class Snapshots:
             self._forget_from(changed_from)
 
     def replayed(self, end: int, first: int = 0) -> Replayed:
-        """For the values at positions `first` to `end`."""
+        """For the values at positions `first` to `end`: views, good until the next change."""
         with self._lock:
             if end > self._done:
                 self._snapshot(end)
-            rows = self._table[:, first:end].copy()
+            rows = self._table[:, first:end]
             spreads = Spread(*rows[_FORECAST]), Spread(*rows[_IMPUTED])
             return Replayed(rows[_PREVIOUS], *spreads, Intake(*rows[_INTAKE]).wild)
 
