@@ -38,6 +38,7 @@ RETRAINED = {
 }
 ALTERED: dict[str, Callable[[medgp.Prior], medgp.Prior]] = {
     "treatments": lambda prior: replace(prior, effects=None),
+    "correction": lambda prior: replace(prior, correction=None),
     "calibration": lambda prior: replace(prior, bands=Bands.student(len(prior.catalogue))),
     "rounding as the lab reports": lambda prior: replace(
         prior, catalogue=medgp.Catalogue(replace(c, decimals=None) for c in prior.catalogue)

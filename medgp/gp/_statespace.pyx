@@ -77,7 +77,7 @@ def forward(Filter kalman, plan, trace, probes, const double[::1] value, const d
             kalman.close_block()
 
 
-cdef void smooth(const double* G, const double* r, double* gain, double* scratch, int count, int n,
+cdef void smooth(double* G, const double* r, double* gain, double* scratch, int count, int n,
                  int width, double* mean, double* variance) noexcept nogil:
     """What the values after a block say of its probes: mean += k·r, variance −= kᵀGk + (k·r)².
 
@@ -86,15 +86,14 @@ cdef void smooth(const double* G, const double* r, double* gain, double* scratch
     cdef Py_ssize_t p, a
     cdef double one = 1, shift
     cdef double* k
-    cdef double* diagonal = scratch + count * n
     memcpy(scratch, gain, count * n * sizeof(double))
-    dtrmm("L", "U", "N", "U", &n, &count, &one, <double*>G, &width, scratch, &n)
-    for a in range(n):  # dtrmm took the diagonal for 1
-        diagonal[a] = 0.5 * G[a * width + a] - 1
+    for a in range(n):
+        G[a * (width + 1)] *= 0.5
+    dtrmm("L", "U", "N", "N", &n, &count, &one, G, &width, scratch, &n)
+    for a in range(n):
+        G[a * (width + 1)] *= 2
     for p in range(count):
         k = gain + p * n
-        for a in range(n):
-            scratch[p * n + a] += diagonal[a] * k[a]
         shift = dot(k, r, n)
         mean[p] += shift
         variance[p] -= 2 * dot(k, scratch + p * n, n) + shift * shift
@@ -126,7 +125,7 @@ def backward(Layout layout, plan, trace, probes, bar):
     cdef double[::1] r = np.zeros(width)
     cdef double[:, ::1] G = aligned_zeros(n, width), gain_bar = aligned_zeros(plan.largest, width)
     cdef double[:, ::1] u = np.empty((plan.largest, M)), T = np.zeros((M, M))
-    cdef double[:, ::1] scratch = np.empty((probes.largest + 1, n))
+    cdef double[:, ::1] scratch = np.empty((max(probes.largest, 1), n))
     with nogil:
         for g in range(blocks.shape[0] - 2, -1, -1):
             start, end, p = bounds[blocks[g]], bounds[blocks[g + 1]], probe_bounds[blocks[g]]
@@ -164,9 +163,10 @@ def backward(Layout layout, plan, trace, probes, bar):
                     add_scaled(k_bar, e * rho, &r[0], width)
                     layout.write(k_bar, d, variance_bar[i], width)
                     layout.write(&r[0], d, -error_bar[i], width)
-                    add_scaled(&loadings_bar[d, 0], 1, k_bar, width)
-                    add_scaled(&timed_bar[d, 0], time[i], k_bar, n)
-                    memcpy(&carried[i, 0], k_bar, n * sizeof(double))  # for `reading_adjoint`
+                    if not probe.shape[0]:  # The smoother has no use for the kernel's gradient.
+                        add_scaled(&loadings_bar[d, 0], 1, k_bar, width)
+                        add_scaled(&timed_bar[d, 0], time[i], k_bar, n)
+                        memcpy(&carried[i, 0], k_bar, n * sizeof(double))  # for `reading_adjoint`
                     for c in range(layout.Q):
                         u[i - start, layout.heads[c]] = 1
                 for i in range(bounds[b], bounds[b + 1]):

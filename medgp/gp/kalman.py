@@ -18,7 +18,7 @@ MOST_AT_ONE_TIME = 5_000
 # About this many observations update the covariance in one matrix product.
 BLOCK_SIZE = 24
 # A block ends sooner when it carries many probes: this many count as one observation.
-_PROBES_PER_VALUE = 16
+_PROBES_PER_VALUE = 8
 _NO_POINTS = np.empty(0), np.empty(0, np.intp)
 
 

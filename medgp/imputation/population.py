@@ -74,7 +74,9 @@ def train_prior(stays: Sequence[Grid], names: tuple[str, ...], scales: Scales, s
     ]
     bases = tuple(Basis("exponential", gaps * scales.pace, share) for gaps, share in _BASES)
     steps = min(_MOST_STEPS, 30 + 2 * len(stays))
-    recipe = Recipe(bases=bases, rank=12, steps=steps, batch=16, forecast_weight=0, sparse=False)
+    recipe = Recipe(
+        bases, rank=12, steps=steps, batch=16, forecast_weight=0, sparse=False, correction=False
+    )
     cohort = Cohort(records, catalogue, name="the imputer's stays")
     with open_workers(jobs=1) as workers:
         prior = train_pooled(cohort, recipe=recipe, cache=False, workers=workers, seed=seed)

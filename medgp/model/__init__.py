@@ -10,7 +10,9 @@ from medgp.model.bands import (
     Bands,
     Estimate,
     Spread,
+    guarded_imputation,
 )
+from medgp.model.correction import Correction, correction_inputs, correction_share
 from medgp.model.mean import FADE_HOURS, NO_DOSES, TREND_HOURS, Doses, Effects, trend_terms
 from medgp.model.noise import Noise
 from medgp.model.personalisation import Persistence, Safeguards
@@ -30,6 +32,7 @@ __all__ = [
     "BAND_LEVEL",
     "Bands",
     "Cluster",
+    "Correction",
     "Doses",
     "Effects",
     "Estimate",
@@ -56,6 +59,9 @@ __all__ = [
     "VOLATILITIES",
     "Values",
     "catalogue_for",
+    "correction_inputs",
+    "correction_share",
+    "guarded_imputation",
     "joint_catalogue",
     "load_prior",
     "parse_prior",

@@ -56,6 +56,7 @@ cdef struct Memory:
 cdef struct Estimate:
     double mean, variance, seen, stretch_below, stretch_above, pull, target, source
     double own, group, overall, level, log_sd, dose, level_squared
+    double offer, drift, lag, count
 
 cdef struct Intake:
     double value, noise, wild, contradicts
@@ -218,7 +219,7 @@ cdef class Follower:
         cdef Memory* last = &self.memory[d]
         cdef double weight, held, reach
         out[0] = Estimate(found.mean, found.variance, isfinite(last.time), 0, 0, 0, last.value, d,
-                          0, 0, 0, 0, 0, 0, 0)
+                          0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
         if last.doubted:
             weight = self.kalman.correlation(d, self.asked_time - last.doubt_time)
             # With no earlier value to contradict it, a wild one is the best guess.
@@ -238,6 +239,9 @@ cdef class Follower:
         if out.seen:
             out.level, out.level_squared = last.level, last.level * last.level
             out.dose = log1p(dosed - last.dosed) if dosed > last.dosed else 0
+            out.offer = (last.value - out.mean) / sqrt(out.variance)
+            out.drift = (trend - last.trend) / sqrt(out.variance)
+            out.lag, out.count = self.asked_time - last.time, last.values
             self.describe(d, FORECAST, out)
 
     cdef inline void describe(self, Py_ssize_t d, Py_ssize_t task, Estimate* out) noexcept nogil:

@@ -24,9 +24,13 @@ BAND_LEVEL = 0.975
 # How far recent values fell from their predictions (this covariate's, its group's, and all), the
 # last value's level, log σ, and log(1 + the dose since then). Format 1 has the first five.
 FEATURES = ("own", "group", "overall", "level", "log_sd", "dose", "level_squared")
+# For `Correction`: the last value less the estimate and the population's trend since that value,
+# both over σ; the hours since it; and how many values there have been.
+CUES = ("offer", "drift", "lag", "count")
 VOLATILITIES, LEVEL, LOG_SD = slice(3), FEATURES.index("level"), FEATURES.index("log_sd")
 FORMAT_1_SLOPES, SLOPES = 5, len(FEATURES) + 1  # The last slope is the tilt.
 _GAUSSIAN = 1e9
+_LEAST_IMPUTED_SHARE = 0.35
 
 
 class Spread(NamedTuple):
@@ -59,6 +63,18 @@ class Spread(NamedTuple):
         return np.where(miss < 0, self.below, self.above)
 
 
+def guarded_imputation(imputed: Spread, forecast: Spread, unsettled: Floats) -> Spread:
+    """Keep some of the forecast's band: the share of its variance left `unsettled`, or more.
+
+    How exactly PT follows from INR, or Hgb from Hct, differs between laboratories.
+    """
+    share = np.maximum(unsettled, _LEAST_IMPUTED_SHARE) * forecast.end / imputed.end
+    return imputed._replace(
+        below=np.maximum(imputed.below, share * forecast.below),
+        above=np.maximum(imputed.above, share * forecast.above),
+    )
+
+
 class Estimate(NamedTuple):
     """The model's mean and variance (noise included) at T points, and what shapes its bands.
 
@@ -67,7 +83,7 @@ class Estimate(NamedTuple):
         stretch_below, stretch_above: how much further the band reaches while a value is in doubt.
         pull, target, source: the mean is the filter's, moved the share `pull` of the way to a
             target that comes from the last value of the covariate `source`.
-        features: (T, len(FEATURES)); zero for a covariate's first value.
+        features, cues: (T, len(FEATURES)) and (T, len(CUES)); zero for a covariate's first value.
     """
 
     mean: Floats
@@ -79,18 +95,20 @@ class Estimate(NamedTuple):
     target: Floats
     source: Floats
     features: Floats
+    cues: Floats
 
     @classmethod
     def of_rows(cls, rows: Floats) -> Estimate:
-        return cls._make([*rows[:, : -len(FEATURES)].T, rows[:, -len(FEATURES) :]])
+        first, cues = len(cls._fields) - 2, -len(CUES)
+        return cls._make([*rows[:, :first].T, rows[:, first:cues], rows[:, cues:]])
 
     @classmethod
     def plain(cls, mean: Floats, variance: Floats) -> Estimate:
-        blank = cls.of_rows(np.zeros((len(mean), ESTIMATE_COLUMNS)))
+        blank = cls.of_rows(np.broadcast_to(0.0, (len(mean), ESTIMATE_COLUMNS)))
         return blank._replace(mean=mean, variance=variance, seen=np.ones(len(mean)))
 
 
-ESTIMATE_COLUMNS = len(Estimate._fields) - 1 + len(FEATURES)
+ESTIMATE_COLUMNS = len(Estimate._fields) - 2 + len(FEATURES) + len(CUES)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from typing import Any
 from medgp.errors import MedGPError
 from medgp.gp import Kernel
 from medgp.model.bands import Bands
+from medgp.model.correction import Correction
 from medgp.model.mean import Effects
 from medgp.model.noise import Noise
 from medgp.model.personalisation import Persistence, Safeguards
@@ -93,7 +94,7 @@ class Prior:
         provenance: how it was trained, and on what.
         clusters: of a paper-method prior, one for each basis.
         noise, persistence, bands: of a pooled prior; the last is its calibration.
-        safeguards: of a pooled prior in format 2.
+        safeguards, correction: of a pooled prior in format 2.
         effects: of treatments, if it was trained on stays that record them.
 
     Example:
@@ -111,6 +112,7 @@ class Prior:
     bands: Bands | None = None
     safeguards: Safeguards | None = None
     effects: Effects | None = None
+    correction: Correction | None = None
 
     def __post_init__(self) -> None:
         sizes = {"kernel": self.kernel.n_covariates, "transform": len(self.transform.centre)}
@@ -122,6 +124,8 @@ class Prior:
             sizes["safeguards"] = len(self.safeguards.belief)
         if self.effects:
             sizes["effects"] = self.effects.size.shape[1]
+        if self.correction:
+            sizes["correction"] = len(self.correction.offsets)
         for part, size in sizes.items():
             if size != len(self.catalogue):
                 raise MedGPError(

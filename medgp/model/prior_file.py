@@ -14,6 +14,7 @@ from medgp.atomic import atomic_write
 from medgp.errors import MedGPError
 from medgp.gp import Kernel
 from medgp.model.bands import FORMAT_1_SLOPES, Bands
+from medgp.model.correction import Correction
 from medgp.model.mean import Effects
 from medgp.model.noise import Noise
 from medgp.model.personalisation import Persistence, Safeguards
@@ -30,7 +31,7 @@ LARGEST_FILE_BYTES = 200_000_000
 _PARTS: dict[int, dict[str, type[Any]]] = {
     1: {"noise": Noise, "persistence": Persistence, "bands": Bands}
 }
-_PARTS[2] = {**_PARTS[1], "safeguards": Safeguards, "effects": Effects}
+_PARTS[2] = {**_PARTS[1], "safeguards": Safeguards, "effects": Effects, "correction": Correction}
 # Fields of a covariate that came after format 1.
 _LATER_FIELDS = ("charted", "si_unit")
 
@@ -76,7 +77,8 @@ def save_prior(prior: Prior, path: str | os.PathLike[str]) -> None:
 def prior_text(prior: Prior) -> str:
     """The prior as JSON, one line for each part, in the oldest format that can hold it."""
     newer = prior.bands and prior.bands.slopes[..., FORMAT_1_SLOPES:].any()
-    version = 2 if newer or prior.safeguards or prior.effects or prior.transform.knee < 1 else 1
+    later = any(getattr(prior, name) for name in _PARTS[2].keys() - _PARTS[1].keys())
+    version = 2 if newer or later or prior.transform.knee < 1 else 1
     document: dict[str, Any] = {
         "format": FORMAT,
         "version": version,

@@ -119,6 +119,12 @@ class StayFilter:
             return self._prior.effects.at(doses, time, covariate)
         return np.zeros(len(time)), np.zeros(len(time))
 
+    def shift(self, time: Floats, covariate: Indices, forecast: Estimate) -> Floats:
+        """As `Correction.shift`, for any prior."""
+        if self._prior.correction and len(time):
+            return self._prior.correction.shift(time, covariate, forecast)
+        return np.zeros(len(time))
+
     def _points(self, time: Floats, covariate: Indices, doses: Doses) -> _Points:
         trend = self._prior.transform.mean(time, covariate)
         return _Points(time, covariate, trend, *self.effect(doses, time, covariate))
@@ -145,8 +151,8 @@ class StayFilter:
             )
         forecast, imputed = (Estimate.of_rows(estimates[task]) for task in (FORECAST, IMPUTED))
         answer = Estimate.of_rows(answers)
-        for estimate, effect in zip(
-            (forecast, imputed, answer), (points.effect, points.effect, asked.effect), strict=True
-        ):
-            estimate.mean[:] += effect
+        shift = self.shift(time, covariate, forecast)
+        forecast.mean[:] += points.effect + shift
+        imputed.mean[:] += points.effect + shift * (imputed.variance / forecast.variance) ** 2
+        answer.mean[:] += asked.effect + self.shift(asked.time, asked.covariate, answer)
         return stay, Passage(forecast, imputed, Intake(*intakes.T.copy())), answer

@@ -4,6 +4,9 @@ Measurements are supposed at the covariate's recent pace: one, two, three gaps f
 not depend on the horizon, and the same fixed draws decide each, so the chance never falls as the
 horizon grows. Between those times it is interpolated. Before the first, it is the chance for one
 measurement at the horizon, but no more than at any later time within that gap.
+
+Measuring at that pace does not go on for ever, as the patient moves or leaves. So what each later
+measurement adds to the chance counts e^(−hours since the first / _PACE_HOURS).
 """
 
 from __future__ import annotations
@@ -24,7 +27,8 @@ _CHECKS = np.append(np.arange(1.0, 24), 24 * 1.15 ** np.arange(180))
 _PATHS = 2048
 # Below this, draws cannot resolve a chance, and the likeliest single measurement stands for it.
 _RESOLVED = 1e-3
-_SHARPNESS = 1.2
+_SHARPNESS = 1.18
+_PACE_HOURS = 72.0
 
 
 def chances_outside(
@@ -66,6 +70,8 @@ def chances_outside(
             crossed = np.logical_or.accumulate((paths < floor) | (paths > ceiling))
             share = np.count_nonzero(crossed, axis=1) / _PATHS * (curve > _RESOLVED)
             curve[1:] = np.maximum(curve, share)[1:]
+        goes_on = np.exp((1 - _CHECKS[:count]) * gap[k] / _PACE_HOURS)
+        curve[:] = np.cumsum(np.diff(curve, prepend=0) * goes_on)
         found[k] = np.interp(horizon / gap[k], knots[: checks.stop], curves[k, : checks.stop])
     return found
 

@@ -119,11 +119,12 @@ class _KalmanBelief:
         return latent + noise[..., None] * np.eye(time.shape[-1])
 
     def contributions(self, time: float, covariate: int) -> Floats:
-        found, intake = self.estimate(np.array([time]), np.array([covariate])), self.past.intake
+        point = np.array([time]), np.array([covariate])
+        found, intake = self.estimate(*point), self.past.intake
         weights = self._history(intake.wild > 0).weights(time, covariate)
         parts = (1 - found.pull) * weights * intake.value
         last = np.flatnonzero(self.past.values.covariate == found.source)[-1:]
-        parts[last] += found.pull * found.target
+        parts[last] += found.pull * found.target + self._filter.shift(*point, found)
         return parts
 
     def _history(self, passed_over: NDArray[np.bool_]) -> History:

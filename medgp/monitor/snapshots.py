@@ -24,6 +24,7 @@ from medgp.model import (
     Prior,
     Spread,
     Values,
+    guarded_imputation,
 )
 from medgp.monitor.engines import Belief, KalmanEngine, Past, engine_for
 
@@ -196,12 +197,8 @@ class Snapshots:
             forecast = self.bands.spread(FORECAST, covariate, passage.forecast)
             imputed = self.bands.spread(IMPUTED, covariate, passage.imputed)
             if self._guarded:
-                # An imputation that learns nothing from its sample is as uncertain as the forecast.
                 unsettled = passage.imputed.variance / passage.forecast.variance
-                below, above = np.maximum(
-                    imputed[1:3], unsettled * np.array(forecast[1:3]) * forecast.end / imputed.end
-                )
-                imputed = imputed._replace(below=below, above=above)
+                imputed = guarded_imputation(imputed, forecast, unsettled)
             new = max(self._done - done, 0)
             computed = np.array([previous, *passage.intake, *forecast, *imputed])
             rows[_PREVIOUS:, new:] = computed[:, new:]

@@ -70,6 +70,7 @@ def test_critical_limits_are_todays_unless_the_unit_differs():
         (["provenance", "name"], 3, "wrong type"),
         (["safeguards", "belief", 0], 2, "shares from 0 to 1"),
         (["effects", "size"], [[[0, 0]]], "effects"),
+        (["correction", "out"], [0], "weights has shape"),
         (["transform", "knee"], 0, "knee"),
     ],
 )

@@ -138,6 +138,13 @@ def test_spo2_has_a_ceiling_and_map_follows_the_pressures(prior):
     assert pressure.estimate == pytest.approx((90 + 2 * 45) / 3, abs=4)
 
 
+def test_an_imputation_from_close_partners_keeps_a_third_of_the_forecasts_band(prior):
+    count = {"Hgb": 11.4, "Hct": 34.2, "RBC": 3.8, "MCV": 90, "MCH": 30, "MCHC": 33.3}
+    last = steady(prior, count, [0, 12, 24]).replay().query("covariate == 'Hgb'").iloc[-1]
+    share = (last.imputed_high - last.imputed_low) / (last.forecast_high - last.forecast_low)
+    assert 0.3 < share < 0.5
+
+
 def test_volatility_fades_with_time(prior):
     monitor = Monitor(prior)
     for hour in range(20):

@@ -6,25 +6,23 @@ bands fitted in the same way needed on people, and a source, that the model had 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import stdtrit
 
-from medgp.gp import Floats, Indices
-from medgp.model import BAND_LEVEL, FORECAST, LEVEL, NO_DOSES, Bands, Prior, Spread, StayFilter
-from medgp.training.pooled.data import Draw, Pool, Stay, deal
+from medgp.gp import Floats
+from medgp.model import BAND_LEVEL, Bands, Prior, Spread
+from medgp.training.pooled.correction import corrected, fit_correction
+from medgp.training.pooled.data import Pool
 from medgp.training.pooled.recipe import Recipe
+from medgp.training.pooled.residuals import Residuals, replay_residuals
 from medgp.training.workers import Held
 
 # Of each source, the most stays to replay for the bands, and for each side of the widening.
 _MOST_STAYS, _MOST_TRIAL_STAYS = 400, 150
-# For a covariate, no source counts for more than this many stays, or than the first one has.
-_SMALLEST_CAP = 100.0
 # How many stays' worth of evidence the starting bands are: a new prior's, and an adapted one's.
 _BASE_STAYS, _ADAPTED_BASE_STAYS = 3.0, 40.0
 # In the order of the bands' slopes. Volatility and a dose can only widen a band, and a band must
@@ -43,30 +41,14 @@ _HELD_OUT_COVERAGE = (0.955, 0.945)
 FIRST_BELIEF, _BELIEF_EVIDENCE = 0.7, 5
 
 
-class Residuals(NamedTuple):
-    """For T values: `error` (T, task) in the model's sds, and `design` (T, task, slope).
-
-    After a wild value, `followed` is the share of the way that this one moved to it; else NaN.
-    """
-
-    covariate: Indices
-    seen: Indices
-    source: Indices
-    weight: Floats
-    followed: Floats
-    error: Floats
-    design: Floats
-
-    def where(self, chosen: NDArray[np.bool_] | Indices) -> Residuals:
-        return Residuals._make(column[chosen] for column in self)
-
-
 def calibrate(
     prior: Prior, init: Prior | None, factor: Floats, pool: Pool, held: Held, recipe: Recipe
 ) -> Prior:
-    """The prior with its bands, widened by each task's `factor`, and its belief in wild values."""
+    """Add the correction, the bands widened by each task's `factor`, and belief in wild values."""
     assert prior.safeguards
-    found = _residuals(prior, pool.weight, _MOST_STAYS, pool, held, recipe)
+    found = replay_residuals(prior, pool.weight, _MOST_STAYS, pool, held, recipe)
+    if recipe.correction and (correction := fit_correction(found, prior, init, recipe.seed)):
+        prior, found = replace(prior, correction=correction), corrected(found, correction)
     bands = _fit_bands(found, *_base(len(prior.catalogue), init, recipe))
     wider = factor[:, None, None]
     belief = prior.safeguards.belief.copy()
@@ -89,7 +71,7 @@ def widening(
     Held-out people of a known source count as much, in all, as a source that is held out whole.
     """
     known, unseen = (
-        _residuals(prior, pool.weight * side, _MOST_TRIAL_STAYS, pool, held, recipe)
+        replay_residuals(prior, pool.weight * side, _MOST_TRIAL_STAYS, pool, held, recipe)
         for side in (~outside, outside)
     )
     bands = _fit_bands(known, *_base(len(prior.catalogue), None, recipe))
@@ -123,53 +105,6 @@ def _base(size: int, init: Prior | None, recipe: Recipe) -> tuple[Bands, Floats]
     return base, stays
 
 
-def _residuals(
-    prior: Prior, weight: Floats, most: int, pool: Pool, held: Held, recipe: Recipe
-) -> Residuals:
-    """Replay up to `most` stays of each source, drawn by weight, and some again thinned."""
-    rng, draws = np.random.default_rng(recipe.seed), []
-    for source in np.unique(pool.source[weight > 0]):
-        stays = np.flatnonzero((pool.source == source) & (weight > 0))
-        chance = weight[stays] / weight[stays].sum()
-        for stay in np.sort(rng.choice(stays, min(len(stays), most), False, chance)):
-            draws.append(pool.draw(stay, rng, 0.0, recipe.partial))
-            if rng.random() < 2 * recipe.thinned and pool.stays[stay].lab.any():
-                draws.append(pool.draw(stay, rng, 1.0, recipe.partial))
-    tasks = [(prior, part) for part in deal(draws, recipe.shards)]
-    parts = [stay for shard in held.map(_shard_residuals, tasks) if shard for stay in shard]
-    return Residuals._make(map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _shard_residuals(shard: Sequence[Stay], task: tuple[Prior, list[Draw]]) -> list[Residuals]:
-    """A stay counts once for each covariate."""
-    prior, draws = task
-    stay_filter, found = StayFilter(prior), []
-    for stay in (shard[draw.position].drawn(draw) for draw in draws):
-        time, d, value, censored = stay.values
-        doses = prior.effects.doses(stay.treatments) if prior.effects else NO_DOSES
-        *estimates, _ = stay_filter.advance(stay_filter.empty, stay.values, doses)[1]
-        miss = prior.transform.standardise(time, d, value) - [e.mean for e in estimates]
-        error = (miss / np.sqrt([e.variance for e in estimates])).T
-        features = np.stack([e.features for e in estimates], axis=1)
-        tilt = features[..., LEVEL] * np.sign(error)
-        forecast, seen = estimates[FORECAST], estimates[FORECAST].seen.astype(np.intp)
-        # The band is stretched from the filter's own forecast to the wild value.
-        reach = forecast.stretch_below + forecast.stretch_above
-        above_low = (miss[FORECAST] + forecast.stretch_below) / np.where(reach > 0, reach, np.nan)
-        rose = forecast.target - forecast.mean + stay_filter.effect(doses, time, d)[0] > 0
-        residuals = Residuals(
-            d,
-            seen,
-            np.full(len(d), stay.source),
-            1 / np.where(seen, np.bincount(d)[d] - 1, 1),
-            np.where(rose, above_low, 1 - above_low),
-            error,
-            np.concatenate([features, tilt[..., None]], axis=2),
-        )
-        found.append(residuals.where(censored == 0))
-    return found
-
-
 def _fit_bands(found: Residuals, base: Bands, base_stays: Floats) -> Bands:
     """`base` counts as some stays, and fills any gap."""
     slopes, shape = base.slopes.copy(), np.array([base.below, base.above, base.freedom])
@@ -179,9 +114,7 @@ def _fit_bands(found: Residuals, base: Bands, base_stays: Floats) -> Bands:
         own = found.where(np.flatnonzero(kind == 2 * d + later))
         if not len(own.weight):
             continue
-        totals = np.bincount(own.source, own.weight)
-        cap = max(totals[0], _SMALLEST_CAP)
-        w = own.weight * np.minimum(1, cap / totals[own.source])
+        w = own.capped_weight()
         for task in range(2):
             e, X, at = own.error[:, task], own.design[:, task], (task, later, d)
             if later:

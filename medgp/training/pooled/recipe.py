@@ -55,6 +55,7 @@ class Recipe:
     warp: bool = True
     trend: bool = True
     robust: bool = True
+    correction: bool = True
 
     @property
     def shards(self) -> int:
