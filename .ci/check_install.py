@@ -95,7 +95,8 @@ def serving(medgp: Path, home: Path) -> Iterator[str]:
 
 
 def check_dashboard(medgp: Path, home: Path) -> None:
-    chromium = shutil.which(os.environ.get("MEDGP_CHROMIUM", "chromium"))
+    names = (os.environ.get("MEDGP_CHROMIUM"), "chromium-headless-shell", "chromium")
+    chromium = next(filter(None, map(shutil.which, filter(None, names))), None)
     assert chromium, "needs a browser: put chromium on PATH, or set MEDGP_CHROMIUM"
     with serving(medgp, home) as url, sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()

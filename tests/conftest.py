@@ -1,5 +1,6 @@
 """Fixtures and settings for every test."""
 
+import gc
 import os
 import shutil
 import sys
@@ -7,6 +8,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# The tests already fill every core, and idle threads of BLAS and OpenMP would spin beside them.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 settings.register_profile(
     "seeded",
@@ -17,6 +22,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare the collector from walking every imported library again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def unavailable(reason):
@@ -37,8 +48,9 @@ def shared():
 
 @pytest.fixture(scope="session")
 def chromium_path():
-    """The browser for Playwright: MEDGP_CHROMIUM, or else one on PATH."""
-    names = [os.environ.get("MEDGP_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
+    """The browser for Playwright: MEDGP_CHROMIUM, or else one on PATH, the lightest first."""
+    names = [os.environ.get("MEDGP_CHROMIUM"), "chromium-headless-shell", "chromium"]
+    names += ["chromium-browser", "google-chrome"]
     found = [path for name in names if name and (path := shutil.which(name))]
     if not found:
         unavailable("needs a browser: put chromium on PATH, or set MEDGP_CHROMIUM")

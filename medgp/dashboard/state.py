@@ -117,6 +117,7 @@ def mark_error(patient: str, time: float, name: str, wrong: bool = True) -> None
         marked = errors().get(patient, frozenset())
         marked = marked | {(time, name)} if wrong else marked - {(time, name)}
         st.session_state.setdefault("own_errors", {})[source_label()] = errors() | {patient: marked}
+        reload.keep()  # Now, since a reload would stop this run before its end.
 
 
 def acknowledge(patient: str, concerns: Iterable[Concern]) -> None:

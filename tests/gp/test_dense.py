@@ -98,9 +98,10 @@ def test_threads_do_not_change_the_result(monkeypatch):
 
 
 def test_a_blas_limit_holds_our_threads_too(monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    with threadpool_limits(1):
-        assert dense.thread_count() == 1
+    for threads in (2, 1):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+        with threadpool_limits(threads):
+            assert dense.thread_count() == threads
 
 
 def test_one_step_matches_conditioning_on_each_set():

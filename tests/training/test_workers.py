@@ -2,7 +2,7 @@ import os
 import sys
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from medgp.errors import MedGPError
 from medgp.training.workers.local import open_workers
@@ -39,7 +39,7 @@ def test_blas_runs_on_one_thread_inside_tasks():
     def threads(*_):
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    with open_workers(jobs=1) as workers:
+    with threadpool_limits(2), open_workers(jobs=1) as workers:
         assert workers.hold([0]).map(threads, [0]) == [{1}]
         assert list(workers.map(threads, [0])) == [(0, {1})]
 
