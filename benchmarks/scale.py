@@ -24,7 +24,7 @@ HOSPITAL_VALUES_PER_STAY = 4e6 / 7_040
 
 
 class Run(NamedTuple):
-    """The three phases are in seconds, by the clock."""
+    """The three phases are in seconds. `descent_bytes` is the peak before the last."""
 
     stays: int
     values: float
@@ -33,6 +33,7 @@ class Run(NamedTuple):
     descending: float
     calibrating: float
     core_seconds: float
+    descent_bytes: float
     peak_bytes: float
 
     @property
@@ -47,15 +48,23 @@ class Run(NamedTuple):
         )
 
 
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
 def measure(stays: int, steps: int | None) -> Run:
     cohort = simulate_cohort(stays, seed=1)
-    train, marks = medgp.train, []
+    train, marks, peaks = medgp.train, [], []
+
+    def mark(*_: int) -> None:
+        marks.append(time.perf_counter())
+        peaks.append(peak_bytes())
+
     start, cpu = time.perf_counter(), time.process_time()
-    prior = train(
-        cohort, steps=steps, cache=False, progress=lambda *_: marks.append(time.perf_counter())
-    )
+    prior = train(cohort, steps=steps, cache=False, progress=mark)
     end = time.perf_counter()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return Run(
         stays,
         sum(map(len, cohort.values())),
@@ -64,7 +73,8 @@ def measure(stays: int, steps: int | None) -> Run:
         marks[-1] - marks[0],
         end - marks[-1],
         time.process_time() - cpu,
-        peak * (1 if sys.platform == "darwin" else 1024),
+        peaks[-1],
+        peak_bytes(),
     )
 
 
@@ -77,13 +87,14 @@ def extrapolate(small: Run, large: Run, values_per_stay: float) -> Run:
         large.descending * more_values,
         large.calibrating * longer,
     )
-    bytes_per_value = (large.peak_bytes - small.peak_bytes) / (large.values - small.values)
+    bytes_per_value = (large.descent_bytes - small.descent_bytes) / (large.values - small.values)
     return Run(
         HOSPITAL,
         values,
         large.batch * HOSPITAL / large.stays,
         *phases,
         large.core_seconds * sum(phases) / large.seconds,
+        large.descent_bytes + bytes_per_value * (values - large.values),
         large.peak_bytes + bytes_per_value * (values - large.values),
     )
 

@@ -14,6 +14,7 @@ from medgp.records import Admission
 ALREADY_BEYOND, NO_FORECAST = "already beyond", "no forecast"
 NOT_MODELLED = "this prior does not model it"
 COLLAPSE = "several vital signs are critically low together"
+SHOCK = "a critically low pressure with a critical lactate or pH suggests shock"
 RECENT_HOURS = 12.0
 Chances = dict[str, tuple[float, float]]
 """By covariate, the chances of a value below its low critical limit and above its high one."""
@@ -105,7 +106,8 @@ def withheld(monitor: Monitor, sheet: Flowsheet, at: float) -> dict[str, str]:
     reasons = {name: NOT_MODELLED for name in latest if name not in modelled}
     if scores.failing_systems(latest) > 1:  # Also a slow one, which never surprises the model.
         return reasons | dict.fromkeys(modelled.names, COLLAPSE)
-    return reasons | monitor.unreliable(at=at)
+    shock = dict.fromkeys(modelled.names, SHOCK) if scores.in_shock(latest) else {}
+    return reasons | monitor.unreliable(at=at) | shock
 
 
 def suspect(monitor: Monitor, latest: Latest, at: float) -> dict[str, float]:

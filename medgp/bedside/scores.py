@@ -160,8 +160,14 @@ def hypotensive_hours(latest: Latest) -> float | None:
 
 def failing_systems(latest: Latest) -> int:
     """How many of pulse, pressure and breathing are critically low now. Two make a collapse."""
+    return sum(any(_beyond(latest, name, -1) for name in system) for system in _SYSTEMS)
 
-    def failing(name: str) -> bool:
-        return name in latest and latest[name].flag == -2 and latest[name].age <= _TOGETHER_HOURS
 
-    return sum(any(map(failing, system)) for system in _SYSTEMS)
+def in_shock(latest: Latest) -> bool:
+    """Whether a critically low pressure comes with a critical lactate or acidosis."""
+    hypotensive = _beyond(latest, "SBP", -1) or _beyond(latest, "MAP", -1)
+    return hypotensive and (_beyond(latest, "Lactate", 1) or _beyond(latest, "pH", -1))
+
+
+def _beyond(latest: Latest, name: str, side: int) -> bool:
+    return name in latest and latest[name].flag == 2 * side and latest[name].age <= _TOGETHER_HOURS

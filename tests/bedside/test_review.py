@@ -145,3 +145,11 @@ def test_the_overview_keeps_its_order_and_all_that_is_critical(review_of, bleed)
         names = review.overview(at, count=4)
         assert names == sorted(names, key=order.index)
         assert {n for n, reading in review.latest(at).items() if reading.critical} <= set(names)
+
+
+@pytest.mark.parametrize(("drawn", "shock"), [(12, True), (6, False)])
+def test_no_recovery_is_forecast_in_shock(stay, review_of, drawn, shock):
+    record = stay(MAP=[62, 58, 52], HR=[100, 104, 108], Lactate={0: 4.5, drawn: 6})
+    review = review_of(record)
+    assert any("suggests shock" in reason for reason in review.assess(12, 12).reasons) == shock
+    assert ("HR" not in review.curves(["HR"], 12, 12)) == shock

@@ -183,8 +183,8 @@ class _Story:
         tried = self.review.with_trials(trials)
         before, after = self.chance(at), self.chance(at, tried)
         text = (
-            f"Suppose that BUN alone came back at {self.number('BUN', value)}. With no new "
-            f"creatinine, the chance of a critical one would go from {_percent(before)} to "
+            f"Suppose that a later BUN came back at {self.number('BUN', value)}. With no new "
+            f"creatinine, the chance of a critical one would then go from {_percent(before)} to "
             f"{_percent(after)}. The record does not change."
         )
         return Stop(at, "One test informs another", text, after >= before + 0.02, trials=trials)
