@@ -228,7 +228,7 @@ class FilterRun:
 def _moments(time: Floats, stay: Indices | None, asked: Floats) -> tuple[Floats, Indices, Indices]:
     """The lag before each distinct time, and where its values and its probes start."""
     if len(asked):
-        moments = np.union1d(time, asked)
+        moments = np.union1d(time, asked[np.diff(asked, prepend=-np.inf) > 0])
         lag = np.diff(moments, prepend=-np.inf)
         starts, probe_starts = time.searchsorted(moments), asked.searchsorted(moments)
     else:

@@ -59,7 +59,7 @@ class Transform:
         return self.unwarp(covariate, standardised + self.mean(time, covariate))
 
     def mean(self, time: Floats, covariate: Indices) -> Floats:
-        return np.einsum("...i,...i", self.trend[covariate], trend_terms(time))
+        return np.einsum("...i,...i", self.trend.take(covariate, axis=0), trend_terms(time))
 
     def warp(self, covariate: Indices, value: Floats) -> Floats:
         power, span = self.power[covariate], self._span[covariate]
