@@ -45,13 +45,14 @@ def calibrate(
     prior: Prior, init: Prior | None, factor: Floats, pool: Pool, held: Held, recipe: Recipe
 ) -> Prior:
     """Add the correction, the bands widened by each task's `factor`, and belief in wild values."""
-    assert prior.safeguards
+    guards = prior.safeguards
+    assert guards
     found = replay_residuals(prior, pool.weight, _MOST_STAYS, pool, held, recipe)
     if recipe.correction and (correction := fit_correction(found, prior, init, recipe.seed)):
         prior, found = replace(prior, correction=correction), corrected(found, correction)
     bands = _fit_bands(found, *_base(len(prior.catalogue), init, recipe))
     wider = factor[:, None, None]
-    belief = prior.safeguards.belief.copy()
+    belief = guards.belief.copy()
     for d in np.unique(found.covariate[doubted := np.isfinite(found.followed)]):
         shares = found.followed[doubted & (found.covariate == d)]
         trust = len(shares) / (len(shares) + _BELIEF_EVIDENCE)
@@ -59,7 +60,7 @@ def calibrate(
     return replace(
         prior,
         bands=replace(bands, below=bands.below * wider, above=bands.above * wider),
-        safeguards=replace(prior.safeguards, belief=belief),
+        safeguards=replace(guards, belief=belief),
     )
 
 

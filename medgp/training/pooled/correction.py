@@ -16,8 +16,9 @@ from medgp.training.pooled.data import at_shares
 from medgp.training.pooled.residuals import Residuals
 
 _HIDDEN, _ITERATIONS, _MOST_VALUES = 12, 150, 60_000
-# In stays. With fewer than `_FEWEST` series, one stay's values of one covariate, nothing is fitted.
-_PENALTY, _OFFSET_PENALTY, _FEWEST = 8.0, 40.0, 2000
+_PENALTY, _OFFSET_PENALTY = 8.0, 40.0
+# A series is one stay's values of one covariate.
+_FEWEST_SERIES = 2000
 # The fit keeps some of its own noise, and of its hospitals' habits, so only this share is used.
 _TRUST = 0.5
 _SMOOTHING, _HEAVIEST = 0.1, 5.0
@@ -32,7 +33,7 @@ def fit_correction(
         offsets = np.pad(old.offsets, ((0, D - len(old.offsets)), (0, 0)))
         return Correction(old.weights, offsets, old.out)
     found = found.where(found.share > 0.1)
-    if found.weight.sum() < _FEWEST:
+    if found.weight.sum() < _FEWEST_SERIES:
         return None
     weight = np.zeros(len(found.weight))
     for d in np.unique(found.covariate):
