@@ -106,8 +106,9 @@ def withheld(monitor: Monitor, sheet: Flowsheet, at: float) -> dict[str, str]:
     reasons = {name: NOT_MODELLED for name in latest if name not in modelled}
     if scores.failing_systems(latest) > 1:  # Also a slow one, which never surprises the model.
         return reasons | dict.fromkeys(modelled.names, COLLAPSE)
-    shock = dict.fromkeys(modelled.names, SHOCK) if scores.in_shock(latest) else {}
-    return reasons | monitor.unreliable(at=at) | shock
+    if scores.in_shock(latest):
+        return reasons | dict.fromkeys(modelled.names, SHOCK)
+    return reasons | monitor.unreliable(at=at)
 
 
 def suspect(monitor: Monitor, latest: Latest, at: float) -> dict[str, float]:

@@ -47,8 +47,8 @@ class Correction:
 
 def correction_share(forecast: Estimate) -> Floats:
     """How much of the shift applies, from 0 to 1."""
-    lag, trusted = forecast.cues[:, CUES.index("lag")], forecast.stretch_below == 0
-    trusted &= forecast.stretch_above == 0
+    lag = forecast.cues[:, CUES.index("lag")]
+    trusted = (forecast.stretch_below == 0) & (forecast.stretch_above == 0)
     return forecast.seen * trusted * np.exp(-np.square(np.square(lag / _LASTING_HOURS)))
 
 

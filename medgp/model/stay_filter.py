@@ -51,6 +51,11 @@ class Passage(NamedTuple):
     imputed: Estimate
     intake: Intake
 
+    @property
+    def unsettled(self) -> Floats:
+        """The share of each forecast's variance that the other values of its time leave."""
+        return self.imputed.variance / self.forecast.variance
+
 
 class _Points(NamedTuple):
     time: Floats
@@ -151,8 +156,9 @@ class StayFilter:
             )
         forecast, imputed = (Estimate.of_rows(estimates[task]) for task in (FORECAST, IMPUTED))
         answer = Estimate.of_rows(answers)
+        passage = Passage(forecast, imputed, Intake(*intakes.T.copy()))
         shift = self.shift(time, covariate, forecast)
         forecast.mean[:] += points.effect + shift
-        imputed.mean[:] += points.effect + shift * (imputed.variance / forecast.variance) ** 2
+        imputed.mean[:] += points.effect + shift * passage.unsettled**2
         answer.mean[:] += asked.effect + self.shift(asked.time, asked.covariate, answer)
-        return stay, Passage(forecast, imputed, Intake(*intakes.T.copy())), answer
+        return stay, passage, answer

@@ -197,8 +197,7 @@ class Snapshots:
             forecast = self.bands.spread(FORECAST, covariate, passage.forecast)
             imputed = self.bands.spread(IMPUTED, covariate, passage.imputed)
             if self._guarded:
-                unsettled = passage.imputed.variance / passage.forecast.variance
-                imputed = guarded_imputation(imputed, forecast, unsettled)
+                imputed = guarded_imputation(imputed, forecast, passage.unsettled)
             new = max(self._done - done, 0)
             computed = np.array([previous, *passage.intake, *forecast, *imputed])
             rows[_PREVIOUS:, new:] = computed[:, new:]

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from medgp.gp import Floats, Indices
 from medgp.model import (
     FORECAST,
-    IMPUTED,
     LEVEL,
     NO_DOSES,
     Prior,
@@ -35,7 +34,7 @@ class Residuals(NamedTuple):
         followed: after a wild value, the share of the way that this one moved to it; else NaN.
         inputs, share: for the prior's `Correction`.
         unit: the forecast's sd, in clinical units.
-        unsettled: the imputation's variance, over the forecast's.
+        unsettled: as in `Passage`.
     """
 
     covariate: Indices
@@ -82,7 +81,8 @@ def _shard_residuals(shard: Sequence[Stay], task: tuple[Prior, list[Draw]]) -> l
     for stay in (shard[draw.position].drawn(draw) for draw in draws):
         time, d, value, censored = stay.values
         doses = prior.effects.doses(stay.treatments) if prior.effects else NO_DOSES
-        *estimates, _ = stay_filter.advance(stay_filter.empty, stay.values, doses)[1]
+        passage = stay_filter.advance(stay_filter.empty, stay.values, doses)[1]
+        estimates = passage.forecast, passage.imputed
         miss = prior.transform.standardise(time, d, value) - [e.mean for e in estimates]
         error = (miss / np.sqrt([e.variance for e in estimates])).T
         features = np.stack([e.features for e in estimates], axis=1)
@@ -104,7 +104,7 @@ def _shard_residuals(shard: Sequence[Stay], task: tuple[Prior, list[Draw]]) -> l
             correction_inputs(time, forecast),
             correction_share(forecast),
             np.sqrt(forecast.variance) * np.exp(-prior.transform.log_slope(d, expected)),
-            estimates[IMPUTED].variance / forecast.variance,
+            passage.unsettled,
         )
         found.append(residuals.where(censored == 0))
     return found
